@@ -15,7 +15,7 @@ from emgnet.data import Dataset
 from emgnet.data.fingers import Fingers
 from emgnet.data.grasps import Grasps
 from emgnet.data.ninapro import NinaproDB5
-from emgnet.preprocess import Preprocess
+from emgnet.data.preprocess import Preprocess
 
 UNFILTERED = Preprocess(highpass_hz=None, lowpass_hz=None, notch_hz=None)
 

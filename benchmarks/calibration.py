@@ -7,6 +7,7 @@ import dataclasses
 
 import numpy as np
 
+from emgnet.core.layout import Window
 from emgnet.data import SimulatedGrid
 from emgnet.data.flexemg import FlexEMG
 from emgnet.data.ninapro import NinaproDB5
@@ -16,7 +17,6 @@ from emgnet.evaluation.folds import FoldRunner
 from emgnet.features.covariance import Covariance
 from emgnet.features.maps import AIH
 from emgnet.features.waveform import Waveform
-from emgnet.layout import Window
 from emgnet.models.relevance_svm import RelevanceSVM
 from emgnet.models.svm import SupportVectorMachine
 

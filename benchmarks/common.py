@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 import torch
 
+from emgnet.core.layout import Layout, Window
 from emgnet.data import Dataset
-from emgnet.evaluation.windows import SubjectWindows
+from emgnet.data.preprocess import Preprocess
+from emgnet.features.frontend import FrontEnd
 from emgnet.features.raw import Raw
-from emgnet.frontend import FrontEnd
-from emgnet.layout import Layout, Window
-from emgnet.preprocess import Preprocess
+from emgnet.training.windows import SubjectWindows
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:

@@ -6,10 +6,10 @@ from scipy import signal
 from skimage.feature import hog
 
 from benchmarks.common import compare, libemg, seconds
+from emgnet.core.layout import Layout
 from emgnet.data.recording import grid_of
 from emgnet.features.maps import AIH
 from emgnet.features.time_domain import TD5
-from emgnet.layout import Layout
 
 
 def aih_loop(windows: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from benchmarks.common import compare, seconds, subject_windows
+from emgnet.core.layout import Window
 from emgnet.data import Dataset
 from emgnet.data.fingers import Fingers
 from emgnet.data.flexemg import FlexEMG
@@ -15,7 +16,6 @@ from emgnet.data.simulated_grid import SimulatedGrid
 from emgnet.features import Feature
 from emgnet.features.hht import HHT
 from emgnet.features.maps import AIH
-from emgnet.layout import Window
 from emgnet.models import SVM
 
 Problem = tuple[np.ndarray, np.ndarray, np.ndarray]

@@ -3,11 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from emgnet.errors import EmgnetError, EmgnetWarning
+from emgnet.core.errors import EmgnetError, EmgnetWarning
 
 if TYPE_CHECKING:
-    from emgnet.decoder import Decoder, load
-    from emgnet.stream import Decision, Stream
+    from emgnet.decoding.decoder import Decoder, load
+    from emgnet.decoding.stream import Decision, Stream
 
 __version__ = "0.1.0"
 __all__ = ["Decision", "Decoder", "EmgnetError", "EmgnetWarning", "Stream", "load"]
@@ -16,7 +16,7 @@ __all__ = ["Decision", "Decoder", "EmgnetError", "EmgnetWarning", "Stream", "loa
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `--help` and config errors do not wait for torch."""
     if name in __all__:
-        return getattr(import_module("emgnet.decoder"), name)
+        return getattr(import_module("emgnet.decoding.decoder"), name)
     if name in ("data", "dsp", "features", "models"):
         return import_module(f"emgnet.{name}")
     raise AttributeError(f"module 'emgnet' has no attribute {name!r}")

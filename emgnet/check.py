@@ -8,7 +8,7 @@ from typing import Any
 
 from emgnet.cli.console import command
 from emgnet.cli.flags import LABELLING, add_flags, given_flags
-from emgnet.errors import EmgnetError, listing
+from emgnet.core.errors import EmgnetError, listing
 
 
 def main(argv: Sequence[str] | None = None) -> None:

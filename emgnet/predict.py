@@ -7,8 +7,8 @@ from pathlib import Path
 
 from emgnet.cli.console import command
 from emgnet.cli.flags import add_flags, given_flags
-from emgnet.errors import EmgnetError, warn
-from emgnet.storage import print_csv, write_csv
+from emgnet.core.errors import EmgnetError, warn
+from emgnet.core.storage import print_csv, write_csv
 
 _COLUMNS = ("time_s", "start_s", "gesture", "confidence")
 
@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     with command():
         from emgnet.data.reading.matching import read_for
         from emgnet.data.reading.table import Reading
-        from emgnet.decoder import load
+        from emgnet.decoding.decoder import load
 
         out = arguments.out
         if out and out.exists() and (out.is_dir() or out.samefile(arguments.file)):

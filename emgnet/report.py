@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from emgnet.cli.console import command
-from emgnet.errors import EmgnetError
+from emgnet.core.errors import EmgnetError
 from emgnet.evaluation import folder as files
 
 

@@ -63,7 +63,7 @@ def finger_files(samples=1600, subject=1):
 
 
 def layout(channels=2, samples=200, rate_hz=1000.0, grid=None):
-    from emgnet.layout import Layout
+    from emgnet.core.layout import Layout
 
     return Layout(rate_hz, tuple(map(str, range(channels))), samples, 50, grid)
 

@@ -4,16 +4,16 @@ import pytest
 import torch
 import yaml
 
-from emgnet.classifier import train_classifier
 from emgnet.cli.config import instance
 from emgnet.cli.overrides import CONF, groups
 from emgnet.data import Dataset
-from emgnet.decoder import Decoder, load
+from emgnet.data.preprocess import Filters, Preprocess
+from emgnet.decoding.decoder import Decoder, load
 from emgnet.features import Feature
-from emgnet.frontend import FrontEnd
+from emgnet.features.frontend import FrontEnd
 from emgnet.models import Model
-from emgnet.preprocess import Filters, Preprocess
-from emgnet.trainer import Trainer
+from emgnet.training.classifier import train_classifier
+from emgnet.training.trainer import Trainer
 from tests.helpers import layout, ready
 
 GRID = tuple(tuple(range(row * 4, row * 4 + 4)) for row in range(4))

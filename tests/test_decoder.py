@@ -10,8 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import emgnet
-from emgnet import EmgnetError, EmgnetWarning, decoder, report
+from emgnet import EmgnetError, EmgnetWarning, report
 from emgnet.data import Simulated
+from emgnet.decoding import decoder
 from tests.helpers import read_rows
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "format_1"

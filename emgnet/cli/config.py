@@ -9,15 +9,15 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from emgnet.cli import overrides, preflight
+from emgnet.core.errors import EmgnetError
+from emgnet.core.layout import Window
+from emgnet.core.settings import Natural, Settings, Text
 from emgnet.data.dataset import Dataset
+from emgnet.data.preprocess import Preprocess
 from emgnet.data.splits import Split
-from emgnet.errors import EmgnetError
-from emgnet.evaluation.cache import FeatureCache
 from emgnet.evaluation.tracking import Tracker
-from emgnet.layout import Window
-from emgnet.preprocess import Preprocess
-from emgnet.settings import Natural, Settings, Text
-from emgnet.trainer import Trainer
+from emgnet.training.cache import FeatureCache
+from emgnet.training.trainer import Trainer
 
 if TYPE_CHECKING:
     from emgnet.evaluation.experiment import Experiment

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from emgnet.errors import EmgnetError, EmgnetWarning
+from emgnet.core.errors import EmgnetError, EmgnetWarning
 
 _said_in_sweep: set[str] = set()
 

@@ -11,9 +11,9 @@ from omegaconf import DictConfig
 
 from emgnet.cli.config import build, plain
 from emgnet.cli.console import command, describe, plain_warnings
-from emgnet.errors import EmgnetError
+from emgnet.core.errors import EmgnetError
+from emgnet.core.storage import write_text
 from emgnet.evaluation import folder as files
-from emgnet.storage import write_text
 
 
 def job(config: DictConfig) -> float | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from emgnet.errors import EmgnetError, suggestion
+from emgnet.core.errors import EmgnetError, suggestion
 
 CONF = Path(__file__).parents[1] / "conf"
 

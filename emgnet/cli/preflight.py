@@ -12,16 +12,16 @@ from typing import Any
 import yaml
 
 from emgnet.cli.overrides import CONF, groups
-from emgnet.errors import EmgnetError, suggestion
+from emgnet.core.errors import EmgnetError, suggestion
 from emgnet.evaluation.folder import flatten
 
 _NUMBER = re.compile(r"\+?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?|null|scale|auto")
 _LIGHT = {
-    "window": "emgnet.layout:Window",
-    "preprocess": "emgnet.preprocess:Preprocess",
-    "trainer": "emgnet.trainer:Trainer",
+    "window": "emgnet.core.layout:Window",
+    "preprocess": "emgnet.data.preprocess:Preprocess",
+    "trainer": "emgnet.training.trainer:Trainer",
     "split": "emgnet.data.splits:Split",
-    "cache": "emgnet.evaluation.cache:FeatureCache",
+    "cache": "emgnet.training.cache:FeatureCache",
 }
 
 

@@ -11,7 +11,7 @@ from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf, flag_override
 
 from emgnet.cli.console import command
-from emgnet.errors import EmgnetError, listing
+from emgnet.core.errors import EmgnetError, listing
 from emgnet.evaluation import folder as files
 
 
@@ -105,8 +105,8 @@ def _check_search(base: dict[str, Any]) -> None:
 
 
 def _that_fit(key: str, values: str, base: dict[str, Any]) -> str:
+    from emgnet.core.layout import Window
     from emgnet.data.splits import most_trials
-    from emgnet.layout import Window
 
     data, found, split = _survey(base)
     if key == "split.train_trials":

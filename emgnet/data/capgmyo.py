@@ -6,13 +6,13 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.data.dataset import Dataset, Filters
 from emgnet.data.download import download_zip
 from emgnet.data.matlab import matrix, read_mat
 from emgnet.data.names import natural
 from emgnet.data.recording import Recording, Segment, grid_of, runs
 from emgnet.data.sources import Source
-from emgnet.errors import EmgnetError, listing, warn
 
 _FILES = {
     "preprocessed": r"(\d{3})[-_](\d{3})[-_](\d{3})\.mat",

@@ -8,12 +8,12 @@ from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
+from emgnet.core.errors import EmgnetError, listing
+from emgnet.core.settings import Settings, Text, Texts
 from emgnet.data.names import canonical, natural
+from emgnet.data.preprocess import Filters
 from emgnet.data.recording import Recording
 from emgnet.data.sources import Source, walk, without_copies
-from emgnet.errors import EmgnetError, listing
-from emgnet.preprocess import Filters
-from emgnet.settings import Settings, Text, Texts
 
 
 class Dataset(Settings):

@@ -5,8 +5,8 @@ import sys
 import zipfile
 from pathlib import Path
 
-from emgnet.errors import EmgnetError
-from emgnet.storage import replacing
+from emgnet.core.errors import EmgnetError
+from emgnet.core.storage import replacing
 
 _TIMEOUT_S = 30
 

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError, listing, warn
+from emgnet.core.settings import Count, Text, Texts
 from emgnet.data.dataset import Dataset, Filters
 from emgnet.data.names import canonical, natural, tidy
 from emgnet.data.pattern import compile_pattern
@@ -16,8 +18,6 @@ from emgnet.data.reading.roles import EMG, FLAT
 from emgnet.data.reading.table import SUFFIXES, Reading, option
 from emgnet.data.recording import Grid, Recording, Segment, grid_of
 from emgnet.data.sources import Source, walk
-from emgnet.errors import EmgnetError, listing, warn
-from emgnet.settings import Count, Text, Texts
 
 if TYPE_CHECKING:
     from emgnet.data.reading.signal_file import SignalFile

@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError
 from emgnet.data.dataset import Dataset, Filters
 from emgnet.data.reading.table import Reading
 from emgnet.data.recording import Recording, Segment
 from emgnet.data.sources import Source
-from emgnet.errors import EmgnetError
 
 _GESTURES = {
     "T-T": "thumb",

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError
 from emgnet.data.dataset import Dataset, Filters
 from emgnet.data.matlab import matrix, read_mat
 from emgnet.data.recording import Grid, Recording, Segment, grid_of
 from emgnet.data.sources import Source
-from emgnet.errors import EmgnetError
 
 _FILE = r"(\d+)-Session(\d+)(Train|Test)/\d+-(\d+)\.mat"
 _CHANNELS = 64

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError
 from emgnet.data.dataset import Dataset, Filters
 from emgnet.data.download import download_zip
 from emgnet.data.matlab import read_mat
 from emgnet.data.recording import Recording, Segment
 from emgnet.data.sources import Source
-from emgnet.errors import EmgnetError
 
 _GESTURES = {
     "cyl": "cylindrical",

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError, listing
 from emgnet.data.sources import Source
-from emgnet.errors import EmgnetError, listing
 
 
 def read_mat(source: Source, *required: str, optional: tuple[str, ...] = ()) -> dict[str, Any]:

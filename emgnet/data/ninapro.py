@@ -5,14 +5,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError, listing
+from emgnet.core.settings import Texts
 from emgnet.data.capgmyo import FINGER_MOVEMENTS
 from emgnet.data.dataset import Dataset, Filters
 from emgnet.data.download import download_zip
 from emgnet.data.matlab import matrix, read_mat
 from emgnet.data.recording import Recording, Segment, runs
 from emgnet.data.sources import Source
-from emgnet.errors import EmgnetError, listing
-from emgnet.settings import Texts
 
 _FILE = r"S(\d+)_(?:A1_)?E(\d)(?:_A1)?\.mat"
 _MOVEMENTS = {"fingers": 12, "hand": 17, "grasps": 23, "force": 9}

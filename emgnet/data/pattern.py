@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from emgnet.errors import EmgnetError, suggestion
+from emgnet.core.errors import EmgnetError, suggestion
 
 _FIELDS = {"subject": r"[^/]+?", "session": r"[^/]+?", "gesture": r"[^/]+?", "trial": r"\d+"}
 _WILDCARDS = {"**/": r"(?:.*/)?", "*": r"[^/]*?", "?": r"[^/]"}

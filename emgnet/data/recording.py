@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from emgnet.errors import EmgnetError
+from emgnet.core.errors import EmgnetError
 
 Grid = tuple[tuple[int, ...], ...]
 

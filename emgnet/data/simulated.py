@@ -11,10 +11,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from emgnet.core.settings import Count, Natural, Positive
 from emgnet.data.dataset import Dataset
 from emgnet.data.recording import Grid, Recording, Segment
 from emgnet.data.sources import Source
-from emgnet.settings import Count, Natural, Positive
 
 _RATE_HZ = 1000
 _MUSCLES, _UNITS = 8, 8

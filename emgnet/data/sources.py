@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from emgnet.errors import EmgnetError
+from emgnet.core.errors import EmgnetError
 
 GIB = 2**30
 MAX_FILE_BYTES = 16 * GIB

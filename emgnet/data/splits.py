@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError, listing, warn
+from emgnet.core.settings import Count, Natural, Settings
+from emgnet.core.storage import folder_name
 from emgnet.data.dataset import Dataset
 from emgnet.data.names import canonical
 from emgnet.data.quality import find_copy
 from emgnet.data.survey import Survey, Trial, by_session, shares_numbers
-from emgnet.errors import EmgnetError, listing, warn
-from emgnet.settings import Count, Natural, Settings
-from emgnet.storage import folder_name
 
 _VALIDATION_SHARE = 0.2
 

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError, listing
+from emgnet.core.layout import RATE_TOLERANCE
 from emgnet.data.dataset import Dataset
 from emgnet.data.names import natural
 from emgnet.data.quality import FAULTS, channel_faults, fingerprint
 from emgnet.data.recording import Grid, Recording, Segment
-from emgnet.errors import EmgnetError, listing
-from emgnet.layout import RATE_TOLERANCE
 
 
 class Trial(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from emgnet.errors import EmgnetError, suggestion
+from emgnet.core.errors import EmgnetError, suggestion
 
 Backend = Literal["auto", "numba", "torch", "pyemd", "eemd", "ceemdan"]
 

@@ -10,9 +10,9 @@ from numba import njit
 from scipy import signal
 from torch import Tensor
 
+from emgnet.core.errors import EmgnetError
 from emgnet.dsp.analytic import hilbert
 from emgnet.dsp.threads import over_rows
-from emgnet.errors import EmgnetError
 
 Method = Literal["lowpass", "hilbert", "none"]
 _LANES = 32

@@ -8,7 +8,7 @@ import pywt
 import torch
 from torch import Tensor
 
-from emgnet.errors import EmgnetError
+from emgnet.core.errors import EmgnetError
 
 _MAD_TO_SD = 0.6745
 

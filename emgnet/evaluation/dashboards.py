@@ -8,11 +8,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from emgnet.errors import EmgnetError
+from emgnet.core.errors import EmgnetError
+from emgnet.core.settings import Text
 from emgnet.evaluation import folder as files
 from emgnet.evaluation.metrics import METRICS
 from emgnet.evaluation.tracking import Tracker, epochs, final_scores
-from emgnet.settings import Text
 
 
 def _logged_in() -> bool:

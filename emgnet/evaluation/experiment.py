@@ -6,18 +6,18 @@ from dataclasses import dataclass, field
 
 import torch
 
+from emgnet.core.errors import EmgnetError, listing, warn
+from emgnet.core.layout import Layout, Window
 from emgnet.data.dataset import Dataset
+from emgnet.data.preprocess import Preprocess
 from emgnet.data.recording import Recording
 from emgnet.data.splits import Fold, Split
 from emgnet.data.survey import Survey, survey
-from emgnet.errors import EmgnetError, listing, warn
-from emgnet.evaluation.cache import FeatureCache
 from emgnet.features.base import Feature
-from emgnet.frontend import FrontEnd
-from emgnet.layout import Layout, Window
+from emgnet.features.frontend import FrontEnd
 from emgnet.models.base import Model
-from emgnet.preprocess import Preprocess
-from emgnet.trainer import Trainer
+from emgnet.training.cache import FeatureCache
+from emgnet.training.trainer import Trainer
 
 
 @dataclass

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from emgnet.errors import EmgnetError, listing
-from emgnet.storage import read_json, remove_drafts, write_json
+from emgnet.core.errors import EmgnetError, listing
+from emgnet.core.storage import read_json, remove_drafts, write_json
 
 FORMAT = 1
 RESULTS, SETTINGS, SWEEP = "results.json", "settings.json", "sweep.json"

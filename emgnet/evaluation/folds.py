@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import torch
 
-from emgnet.calibration import calibrate
-from emgnet.classifier import Classifier, train_classifier
 from emgnet.data.splits import Fold, Trials
-from emgnet.decoder import Decoder
+from emgnet.decoding.calibration import calibrate
+from emgnet.decoding.decoder import Decoder
 from emgnet.evaluation import illustrations, metrics
 from emgnet.evaluation.experiment import Experiment, Plan
-from emgnet.evaluation.windows import SubjectWindows
 from emgnet.models.base import Examples, class_means
+from emgnet.training.classifier import Classifier, train_classifier
+from emgnet.training.windows import SubjectWindows
 
 PREDICTION_COLUMNS = (
     "fold", "subject", "session", "trial", "start_s", "gesture", "predicted", "confidence",

@@ -9,9 +9,9 @@ from torch import Tensor
 from emgnet.data.names import natural
 from emgnet.dsp import emd
 from emgnet.dsp.gradients import cell_histograms
-from emgnet.evaluation.windows import SubjectWindows
 from emgnet.features.hht import HHT
 from emgnet.features.maps import HOG, Intensity, MapFeature
+from emgnet.training.windows import SubjectWindows
 
 _MOST_WINDOWS = 40  # of each gesture
 _MOST_SESSIONS = 3

@@ -13,13 +13,13 @@ import torch
 from tqdm import tqdm
 
 from emgnet import __version__
+from emgnet.core.storage import write_csv
 from emgnet.data.splits import Fold, final_folds
 from emgnet.evaluation import folder as files
 from emgnet.evaluation.experiment import Experiment, Plan
 from emgnet.evaluation.folds import PREDICTION_COLUMNS, FoldRunner, Stopwatch
 from emgnet.evaluation.metrics import METRICS
 from emgnet.evaluation.tracking import Tracker
-from emgnet.storage import write_csv
 
 _LIBRARIES = ("torch", "lightning", "numpy", "scipy", "numba")
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from emgnet.core.settings import Settings
+from emgnet.core.storage import write_csv
 from emgnet.evaluation.metrics import METRICS
-from emgnet.settings import Settings
-from emgnet.storage import write_csv
 
 
 class Tracker(Settings):

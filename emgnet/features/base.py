@@ -5,8 +5,8 @@ from typing import ClassVar
 
 from torch import Tensor, nn
 
-from emgnet.layout import Layout
-from emgnet.parts import Part
+from emgnet.core.layout import Layout
+from emgnet.core.parts import Part
 
 TINY = 1e-30
 

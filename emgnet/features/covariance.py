@@ -5,9 +5,9 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, Positive
 from emgnet.features.base import TINY, Feature, Stage
-from emgnet.layout import Layout
-from emgnet.settings import Count, Positive
 
 _SIZE = 24  # rows of a matrix, at most
 _GROUP = 16  # channels in a matrix, if there are more than `_SIZE`

@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, Positive
 from emgnet.features.base import TINY, Feature, safe_log
-from emgnet.layout import Layout
-from emgnet.settings import Count, Positive
 
 
 class Frequency(Feature):

@@ -6,12 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, Natural
 from emgnet.dsp import imf_statistics
 from emgnet.dsp._emd import Backend, emd
 from emgnet.dsp.analytic import marginal_spectrum, quadrature
 from emgnet.features.base import Feature, safe_log
-from emgnet.layout import Layout
-from emgnet.settings import Count, Natural
 
 _NEIGHBOURS = 3
 _IN_THE_PAPER = 4

@@ -5,12 +5,12 @@ import math
 import torch
 from torch import Tensor
 
+from emgnet.core.errors import EmgnetError
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, Positive
 from emgnet.dsp.envelope import Method, segment_rms
 from emgnet.dsp.gradients import hog
-from emgnet.errors import EmgnetError
 from emgnet.features.base import TINY, Feature, safe_log
-from emgnet.layout import Layout
-from emgnet.settings import Count, Positive
 
 
 class MapFeature(Feature):

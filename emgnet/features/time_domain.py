@@ -5,9 +5,9 @@ from typing import ClassVar
 import torch
 from torch import Tensor
 
+from emgnet.core.settings import NonNegative
 from emgnet.dsp.sums import time_sums
 from emgnet.features.base import TINY, Feature, safe_log
-from emgnet.settings import NonNegative
 
 
 class _TimeDomain(Feature):

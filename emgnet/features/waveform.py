@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
+from emgnet.core.layout import Layout
 from emgnet.features.base import TINY, Feature, safe_log
-from emgnet.layout import Layout
 
 _LAGS_MS = (0.25, 0.75, 2, 4)
 _ORDERS = 3

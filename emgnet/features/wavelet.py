@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor
 
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, Positive
 from emgnet.dsp.wavelets import max_level, packets, wavedec
 from emgnet.features.base import Feature, safe_log
-from emgnet.layout import Layout
-from emgnet.settings import Count, Positive
 
 _LOWEST_BAND_HZ = 30
 

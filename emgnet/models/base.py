@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
-from emgnet.layout import Layout
-from emgnet.parts import Part
-from emgnet.settings import Count, NonNegative, Positive, Share
-from emgnet.trainer import Trainer
+from emgnet.core.layout import Layout
+from emgnet.core.parts import Part
+from emgnet.core.settings import Count, NonNegative, Positive, Share
+from emgnet.training.trainer import Trainer
 
 Examples = tuple[Tensor, Tensor]
 
@@ -64,7 +64,7 @@ class Network(Model):
     patience: Count = 5
 
     def fit(self, train: Examples, validation: Examples | None, trainer: Trainer) -> Fitted:
-        from emgnet.models.training import train_network
+        from emgnet.training.module import train_network
 
         return train_network(self, train, validation, trainer)
 

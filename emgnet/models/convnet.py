@@ -6,10 +6,10 @@ from typing import Literal
 import torch
 from torch import Tensor, nn
 
-from emgnet.errors import EmgnetError
-from emgnet.layout import Layout
+from emgnet.core.errors import EmgnetError
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, NonNegative, Positive, Share
 from emgnet.models.base import Examples, MinibatchNetwork
-from emgnet.settings import Count, NonNegative, Positive, Share
 
 _FILTERS = 64
 _FRAMES_AT_ONCE = 256

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from emgnet.layout import Layout
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, Counts, NonNegative, Share
 from emgnet.models.base import MinibatchNetwork
-from emgnet.settings import Count, Counts, NonNegative, Share
 
 _SLOPE = 0.01
 

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from emgnet.errors import EmgnetError
+from emgnet.core.errors import EmgnetError
 from emgnet.models.svm import SupportVectorMachine
 
 _FLOATS = (np.float64, np.float32)

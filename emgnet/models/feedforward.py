@@ -6,10 +6,10 @@ from typing import ClassVar
 import torch
 from torch import Tensor, nn
 
-from emgnet.layout import Layout
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, Counts
 from emgnet.models.base import Network
 from emgnet.models.scg import ScaledConjugateGradient
-from emgnet.settings import Count, Counts
 
 
 class FFNN(Network):

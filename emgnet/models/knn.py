@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor, nn
 
-from emgnet.layout import Layout
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count
 from emgnet.models.base import Examples, Fitted, Model
-from emgnet.settings import Count
-from emgnet.trainer import Trainer
+from emgnet.training.trainer import Trainer
 
 _CANDIDATES = (1, 3, 5, 9, 15, 25, 45)
 _WITHOUT_VALIDATION = 9

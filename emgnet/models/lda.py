@@ -6,9 +6,9 @@ import torch
 from pydantic import Field
 from torch import Tensor, nn
 
-from emgnet.layout import Layout
+from emgnet.core.layout import Layout
 from emgnet.models.base import Examples, Model, class_means
-from emgnet.trainer import Trainer
+from emgnet.training.trainer import Trainer
 
 _LEAST_SHRINKAGE = 1e-6
 

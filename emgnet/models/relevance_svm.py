@@ -3,11 +3,11 @@
 import torch
 from torch import Tensor, nn
 
-from emgnet.layout import Layout
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, Positive, Share
 from emgnet.models.base import Examples, Model, class_means
 from emgnet.models.svm import SupportVectorMachine
-from emgnet.settings import Count, Positive, Share
-from emgnet.trainer import Trainer
+from emgnet.training.trainer import Trainer
 
 
 class RelevanceSVM(Model):

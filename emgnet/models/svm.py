@@ -5,12 +5,12 @@ from typing import Literal, NamedTuple
 import torch
 from torch import Tensor, nn
 
-from emgnet.errors import warn
-from emgnet.layout import Layout
+from emgnet.core.errors import warn
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, Positive
 from emgnet.models import svm_dual
 from emgnet.models.base import Examples, Model
-from emgnet.settings import Count, Positive
-from emgnet.trainer import Trainer
+from emgnet.training.trainer import Trainer
 
 _KERNEL_VALUES = 2**21  # held at once in prediction
 _EXACT_BELOW = 256  # examples: float64 costs nothing there

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import welch
 
-from emgnet.errors import EmgnetError
+from emgnet.core.errors import EmgnetError
 from emgnet.reporting.page import picture
 from emgnet.reporting.score_plots import new_figure
 

@@ -11,7 +11,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from emgnet.storage import write_text
+from emgnet.core.storage import write_text
 
 _STYLE: Any = {
     "text.parse_math": False,  # a gesture may be called "$5"

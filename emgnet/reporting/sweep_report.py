@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
+from emgnet.core.storage import write_csv
 from emgnet.evaluation.metrics import METRICS
 from emgnet.reporting.page import render
 from emgnet.reporting.score_plots import heat_map, new_figure
 from emgnet.reporting.sweep_results import Cell, SweepResults, margin, read_sweep
-from emgnet.storage import write_csv
 
 _FOLD_COLUMNS = ("subject", "session", *METRICS, "validation_accuracy")
 

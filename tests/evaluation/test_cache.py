@@ -5,9 +5,9 @@ import pytest
 import torch
 
 from emgnet import EmgnetWarning
-from emgnet.evaluation import cache as module
-from emgnet.evaluation.cache import FeatureCache
 from emgnet.features.time_domain import TD8
+from emgnet.training import cache as module
+from emgnet.training.cache import FeatureCache
 
 
 def noise(feature):

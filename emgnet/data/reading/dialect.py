@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 
+from emgnet.core.errors import EmgnetError, warn
 from emgnet.data.reading.table import is_unit, option
-from emgnet.errors import EmgnetError, warn
 
 _SAMPLE = 40
 _HEADER_LINES = 6

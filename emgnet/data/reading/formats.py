@@ -9,11 +9,11 @@ from typing import IO, Any
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError, listing, suggestion
 from emgnet.data.reading.roles import role_by_name
 from emgnet.data.reading.table import Column, Reading, Table, check_size, option
 from emgnet.data.reading.text import parse_lines, read_text
 from emgnet.data.sources import MAX_MEMBER_BYTES, Source, check_archive
-from emgnet.errors import EmgnetError, listing, suggestion
 
 _RATE_NAME = re.compile(
     r"(fs|sr|s?rate|s?freq(uency)?|sampl\w*(rate|freq\w*))(_?hz)?", re.IGNORECASE

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError, listing, warn
+from emgnet.core.layout import Layout
 from emgnet.data.reading.roles import COUNTER, FLAT, TIME
 from emgnet.data.reading.signal_file import SignalFile
 from emgnet.data.reading.table import Column, Reading
 from emgnet.data.sources import Source
-from emgnet.errors import EmgnetError, listing, warn
-from emgnet.layout import Layout
 
 
 def read_for(layout: Layout, path: Path, reading: Reading) -> np.ndarray:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.data.names import tidy
 from emgnet.data.reading.formats import read_table
 from emgnet.data.reading.roles import LABEL, assign_roles, emg_columns
@@ -12,7 +13,6 @@ from emgnet.data.reading.table import Column, Reading, option
 from emgnet.data.reading.timing import find_rate
 from emgnet.data.recording import runs
 from emgnet.data.sources import Source
-from emgnet.errors import EmgnetError, listing, warn
 
 _VOLTS = {"V": 1.0, "mV": 1e-3, "µV": 1e-6, "nV": 1e-9}
 _SPELLINGS = {"v": "V", "volt": "V", "mv": "mV", "millivolt": "mV", "nv": "nV"}

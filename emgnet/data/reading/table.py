@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from emgnet.core.errors import EmgnetError
+from emgnet.core.settings import Positive, Settings, Text, Texts
 from emgnet.data.names import tidy
-from emgnet.errors import EmgnetError
-from emgnet.settings import Positive, Settings, Text, Texts
 
 SUFFIXES = ("csv", "tsv", "txt", "dat", "xlsx", "mat", "npy", "npz", "edf", "bdf")
 MAX_VALUES = 2_000_000_000

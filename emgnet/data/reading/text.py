@@ -11,11 +11,11 @@ from typing import IO
 import numpy as np
 import pandas as pd
 
+from emgnet.core.errors import EmgnetError, warn
 from emgnet.data.reading.dialect import MISSING, Dialect, Head, is_blank, is_comment, sniff
 from emgnet.data.reading.preamble import describe_columns, stated_rate
 from emgnet.data.reading.table import Column, Reading, Table, check_size, option
 from emgnet.data.sources import Source
-from emgnet.errors import EmgnetError, warn
 
 _HEAD_LINES = 1000
 _MAX_LINE = 2**20

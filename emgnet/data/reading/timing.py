@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from emgnet.core.errors import EmgnetError, listing, warn
+from emgnet.core.layout import RATE_TOLERANCE
 from emgnet.data.reading.roles import COUNTER, TIME
 from emgnet.data.reading.table import Column, Reading, Table, option
-from emgnet.errors import EmgnetError, listing, warn
-from emgnet.layout import RATE_TOLERANCE
 
 _SECONDS = {
     "s": 1,

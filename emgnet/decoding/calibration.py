@@ -13,11 +13,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from emgnet.classifier import Classifier, seeded
-from emgnet.errors import EmgnetError
-from emgnet.frontend import FrontEnd
+from emgnet.core.errors import EmgnetError
+from emgnet.features.frontend import FrontEnd
 from emgnet.models.base import Model, class_means
-from emgnet.trainer import Trainer
+from emgnet.training.classifier import Classifier, seeded
+from emgnet.training.trainer import Trainer
 
 _ENOUGH = 0.97  # accuracy on the old examples, above which they would add nothing
 _CLEAR_GAIN = 0.95  # a shift must lower the mismatch to this share of none

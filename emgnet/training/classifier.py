@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 
 from emgnet.features.base import Stage
-from emgnet.frontend import FrontEnd
+from emgnet.features.frontend import FrontEnd
 from emgnet.models.base import Examples, Fitted, Model
-from emgnet.trainer import Trainer
+from emgnet.training.trainer import Trainer
 
 _LIMIT = 8.0  # in SDs: one wild channel must not outweigh all others
 _BATCH = 2048

@@ -15,16 +15,16 @@ from numpy.typing import ArrayLike
 from pydantic import TypeAdapter
 
 from emgnet import __version__
-from emgnet.calibration import calibrate
-from emgnet.classifier import Classifier, seeded
-from emgnet.errors import EmgnetError, listing, warn
+from emgnet.core.errors import EmgnetError, listing, warn
+from emgnet.core.layout import Layout
+from emgnet.core.storage import read_json, replacing, write_json
+from emgnet.data.preprocess import Preprocess
+from emgnet.decoding.calibration import calibrate
+from emgnet.decoding.stream import Decision, Stream, as_signal
 from emgnet.features.base import Feature
-from emgnet.frontend import FrontEnd
-from emgnet.layout import Layout
+from emgnet.features.frontend import FrontEnd
 from emgnet.models.base import Model
-from emgnet.preprocess import Preprocess
-from emgnet.storage import read_json, replacing, write_json
-from emgnet.stream import Decision, Stream, as_signal
+from emgnet.training.classifier import Classifier, seeded
 
 _FORMAT = 1
 _DESCRIPTION, _WEIGHTS = "decoder.json", "weights.safetensors"

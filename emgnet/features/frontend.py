@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from emgnet.core.errors import EmgnetError
+from emgnet.core.layout import Layout
+from emgnet.data.preprocess import Preprocess
 from emgnet.dsp.filters import State, filter_chunk
-from emgnet.errors import EmgnetError
 from emgnet.features.base import Feature, safe_log
-from emgnet.layout import Layout
-from emgnet.preprocess import Preprocess
 
 _BLOCK = 2**21  # samples filtered at once, over all channels
 _BATCH = {"cpu": 2**17, "cuda": 2**23}  # samples in a batch of windows

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 
 from torch import nn
 
-from emgnet.errors import EmgnetError
-from emgnet.settings import Settings
+from emgnet.core.errors import EmgnetError
+from emgnet.core.settings import Settings
 
 
 class Part(Settings, nn.Module):
@@ -37,7 +37,7 @@ class Part(Settings, nn.Module):
         """Imports at most the module that emgnet's own YAML file of that name points to."""
         wanted = cls.key, description["name"]
         if wanted not in Part._known:
-            for config in (Path(__file__).parent / "conf" / cls.key).glob("*.yaml"):
+            for config in (Path(__file__).parents[1] / "conf" / cls.key).glob("*.yaml"):
                 if config.stem == description["name"]:
                     for module in re.findall(r"_target_: (emgnet[\w.]+)\.\w+", config.read_text()):
                         importlib.import_module(module)

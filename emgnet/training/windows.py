@@ -11,8 +11,8 @@ from torch import Tensor
 
 from emgnet.data.recording import Recording
 from emgnet.data.survey import Trial
-from emgnet.evaluation.cache import FeatureCache
-from emgnet.frontend import FrontEnd
+from emgnet.features.frontend import FrontEnd
+from emgnet.training.cache import FeatureCache
 
 
 class SubjectWindows:

@@ -9,11 +9,11 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from emgnet.classifier import Classifier
+from emgnet.core.errors import EmgnetError
 from emgnet.data.recording import runs
 from emgnet.dsp.filters import State
-from emgnet.errors import EmgnetError
-from emgnet.frontend import FrontEnd
+from emgnet.features.frontend import FrontEnd
+from emgnet.training.classifier import Classifier
 
 _LARGEST_SAMPLE = 1e12  # beyond this, squares overflow float32: it can only be a glitch
 

@@ -11,9 +11,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from emgnet.errors import warn
-from emgnet.settings import NonNegative, Settings, Text
-from emgnet.storage import replacing
+from emgnet.core.errors import warn
+from emgnet.core.settings import NonNegative, Settings, Text
+from emgnet.core.storage import replacing
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -30,7 +30,7 @@ def _code_version(kind: type) -> str | None:
     import torch
 
     package = Path(__file__).parents[1]
-    files = [package / "frontend.py", package / "preprocess.py"]
+    files = [package / "data/preprocess.py"]
     files += sorted([*package.glob("dsp/*.py"), *package.glob("features/*.py")])
     try:
         code = b"".join(file.read_bytes() for file in [*files, Path(inspect.getfile(kind))])

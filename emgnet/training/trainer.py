@@ -3,8 +3,8 @@
 import os
 from typing import Literal
 
-from emgnet.errors import EmgnetError
-from emgnet.settings import Count, Settings
+from emgnet.core.errors import EmgnetError
+from emgnet.core.settings import Count, Settings
 
 
 class Trainer(Settings):

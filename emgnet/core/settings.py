@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Self, dataclass_transform, get_type
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
-from emgnet.errors import EmgnetError, suggestion
+from emgnet.core.errors import EmgnetError, suggestion
 
 
 def _as_list(value: object) -> object:

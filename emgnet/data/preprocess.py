@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Literal, NamedTuple, Self
 
-from emgnet.errors import EmgnetError
-from emgnet.settings import Count, NonNegative, Positive, Positives, Settings
+from emgnet.core.errors import EmgnetError
+from emgnet.core.settings import Count, NonNegative, Positive, Positives, Settings
 
 if TYPE_CHECKING:
     import numpy as np

@@ -11,10 +11,10 @@ from lightning.pytorch.plugins.environments import LightningEnvironment
 from torch import Tensor, nn
 from tqdm import tqdm
 
-from emgnet.data.module import ExampleModule
-from emgnet.errors import EmgnetError
+from emgnet.core.errors import EmgnetError
 from emgnet.models.base import Examples, Fitted, Network
-from emgnet.trainer import Trainer
+from emgnet.training.datamodule import ExampleModule
+from emgnet.training.trainer import Trainer
 
 _CURVES = ("train_loss", "gradient_norm", "validation_loss", "validation_accuracy")
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from emgnet.errors import EmgnetError
-from emgnet.settings import Positive, Settings
+from emgnet.core.errors import EmgnetError
+from emgnet.core.settings import Positive, Settings
 
 RATE_TOLERANCE = 0.02
 _MIN_SAMPLES = 4

@@ -1,0 +1,1 @@
+"""Errors, typed settings, safe storage, and the layout of a window."""

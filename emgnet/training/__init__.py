@@ -1,0 +1,1 @@
+"""From trials to a trained classifier: the DataModule, the LightningModule and checkpoints."""
