@@ -12,10 +12,10 @@ import numpy as np
 
 from benchmarks.common import as_array, libemg, process, subject_windows
 from emgnet.data import Dataset
-from emgnet.data.fingers import Fingers
-from emgnet.data.grasps import Grasps
-from emgnet.data.ninapro import NinaproDB5
 from emgnet.data.preprocess import Preprocess
+from emgnet.data.sets.fingers import Fingers
+from emgnet.data.sets.grasps import Grasps
+from emgnet.data.sets.ninapro import NinaproDB5
 
 UNFILTERED = Preprocess(highpass_hz=None, lowpass_hz=None, notch_hz=None)
 

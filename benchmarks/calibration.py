@@ -9,8 +9,8 @@ import numpy as np
 
 from emgnet.core.layout import Window
 from emgnet.data import SimulatedGrid
-from emgnet.data.flexemg import FlexEMG
-from emgnet.data.ninapro import NinaproDB5
+from emgnet.data.sets.flexemg import FlexEMG
+from emgnet.data.sets.ninapro import NinaproDB5
 from emgnet.data.splits import Split
 from emgnet.evaluation.experiment import Experiment
 from emgnet.evaluation.folds import FoldRunner

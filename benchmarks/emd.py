@@ -5,8 +5,8 @@ import torch
 
 from benchmarks.common import as_array, compare, seconds, subject_windows
 from emgnet.data import Dataset
-from emgnet.data.fingers import Fingers
-from emgnet.data.grasps import Grasps
+from emgnet.data.sets.fingers import Fingers
+from emgnet.data.sets.grasps import Grasps
 from emgnet.dsp import emd
 
 

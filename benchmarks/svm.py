@@ -10,9 +10,9 @@ from sklearn.svm import SVC
 from benchmarks.common import compare, seconds, subject_windows
 from emgnet.core.layout import Window
 from emgnet.data import Dataset
-from emgnet.data.fingers import Fingers
-from emgnet.data.flexemg import FlexEMG
-from emgnet.data.simulated_grid import SimulatedGrid
+from emgnet.data.sets.fingers import Fingers
+from emgnet.data.sets.flexemg import FlexEMG
+from emgnet.data.sets.simulated_grid import SimulatedGrid
 from emgnet.features import Feature
 from emgnet.features.hht import HHT
 from emgnet.features.maps import AIH

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.common import compare, process, seconds
-from emgnet.data.fingers import Fingers
+from emgnet.data.sets.fingers import Fingers
 
 if __name__ == "__main__":
     for argument in ("--help", "window.lenght_ms=100", "window.length_ms=-1"):

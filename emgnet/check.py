@@ -21,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     add_flags(parser, LABELLING)
     arguments = parser.parse_intermixed_args(argv)
     with command():
-        from emgnet.data import findings
+        from emgnet.data.reading import findings
 
         target, flags = arguments.target, given_flags(arguments)
         path = Path(target[0])
@@ -32,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         elif len(target) > 1:
             raise EmgnetError("Name one file. For several, name their folder and give --pattern.")
         elif path.is_dir() or "pattern" in flags:
-            from emgnet.data.files import Files
+            from emgnet.data.reading.files import Files
 
             found, example = findings.of_dataset(Files(root=str(path), **flags))
         else:

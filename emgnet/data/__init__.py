@@ -2,8 +2,8 @@
 
 from emgnet.data.dataset import Dataset
 from emgnet.data.recording import Recording, Segment
-from emgnet.data.simulated import Simulated
-from emgnet.data.simulated_grid import SimulatedGrid
+from emgnet.data.sets.simulated import Simulated
+from emgnet.data.sets.simulated_grid import SimulatedGrid
 from emgnet.data.sources import Source
 
 __all__ = ["Dataset", "Recording", "Segment", "Simulated", "SimulatedGrid", "Source"]

@@ -3,8 +3,8 @@ import pytest
 
 from emgnet import EmgnetError
 from emgnet.data import Segment, sources
-from emgnet.data.fingers import Fingers
-from emgnet.data.grasps import Grasps
+from emgnet.data.sets.fingers import Fingers
+from emgnet.data.sets.grasps import Grasps
 from tests.helpers import finger_files, mat, write_files, zipped
 
 KEYS = ("cyl", "hook", "tip", "palm", "spher", "lat")

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from emgnet import EmgnetError
-from emgnet.data import Segment, capgmyo
-from emgnet.data.capgmyo import CapgMyoA, CapgMyoB, CapgMyoC
-from emgnet.data.flexemg import FlexEMG
+from emgnet.data import Segment
+from emgnet.data.sets import capgmyo
+from emgnet.data.sets.capgmyo import CapgMyoA, CapgMyoB, CapgMyoC
+from emgnet.data.sets.flexemg import FlexEMG
 from emgnet.data.survey import survey
 from tests.helpers import mat, write_files, zipped
 

@@ -3,7 +3,7 @@ import pytest
 
 from emgnet import EmgnetError
 from emgnet.data import Segment
-from emgnet.data.ninapro import NinaproDB1, NinaproDB2, NinaproDB5
+from emgnet.data.sets.ninapro import NinaproDB1, NinaproDB2, NinaproDB5
 from emgnet.data.splits import Split
 from emgnet.data.survey import survey
 from tests.helpers import mat, write_files, zipped

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from PyEMD import EMD
 
 from emgnet import EmgnetError
-from emgnet.data.fingers import Fingers
-from emgnet.data.grasps import Grasps
+from emgnet.data.sets.fingers import Fingers
+from emgnet.data.sets.grasps import Grasps
 from emgnet.dsp import emd, emd_numba, emd_torch
 from emgnet.dsp.filters import design, filter_chunk
 

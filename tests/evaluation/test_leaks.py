@@ -3,7 +3,7 @@ import dataclasses
 import numpy as np
 import torch
 
-from emgnet.data.simulated import Simulated
+from emgnet.data.sets.simulated import Simulated
 from emgnet.evaluation.experiment import Experiment
 from emgnet.evaluation.folds import FoldRunner
 from emgnet.features.hht import HHT

@@ -9,7 +9,7 @@ from sklearn.svm import SVC
 from sklearn.utils.estimator_checks import check_estimator
 
 from benchmarks.svm import real_problem
-from emgnet.data.fingers import Fingers
+from emgnet.data.sets.fingers import Fingers
 from emgnet.features.hht import HHT
 from emgnet.models import SVM, smo, svm_dual
 

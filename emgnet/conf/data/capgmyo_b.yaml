@@ -1,4 +1,4 @@
-_target_: emgnet.data.capgmyo.CapgMyoB
+_target_: emgnet.data.sets.capgmyo.CapgMyoB
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.capgmyo.CapgMyoC
+_target_: emgnet.data.sets.capgmyo.CapgMyoC
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.files.Files
+_target_: emgnet.data.reading.files.Files
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.fingers.Fingers
+_target_: emgnet.data.sets.fingers.Fingers
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.flexemg.FlexEMG
+_target_: emgnet.data.sets.flexemg.FlexEMG
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.grasps.Grasps
+_target_: emgnet.data.sets.grasps.Grasps
 root: null
 subjects: null
 sessions: null

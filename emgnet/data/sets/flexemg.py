@@ -6,8 +6,8 @@ import numpy as np
 
 from emgnet.core.errors import EmgnetError
 from emgnet.data.dataset import Dataset, Filters
-from emgnet.data.matlab import matrix, read_mat
 from emgnet.data.recording import Grid, Recording, Segment, grid_of
+from emgnet.data.sets.matlab import matrix, read_mat
 from emgnet.data.sources import Source
 
 _FILE = r"(\d+)-Session(\d+)(Train|Test)/\d+-(\d+)\.mat"

@@ -13,7 +13,7 @@ from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.core.settings import Count, Text, Texts
 from emgnet.data.dataset import Dataset, Filters
 from emgnet.data.names import canonical, natural, tidy
-from emgnet.data.pattern import compile_pattern
+from emgnet.data.reading.pattern import compile_pattern
 from emgnet.data.reading.roles import EMG, FLAT
 from emgnet.data.reading.table import SUFFIXES, Reading, option
 from emgnet.data.recording import Grid, Recording, Segment, grid_of

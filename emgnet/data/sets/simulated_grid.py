@@ -4,7 +4,7 @@ import numpy as np
 
 from emgnet.core.settings import Count, NonNegative, Positive
 from emgnet.data.recording import grid_of
-from emgnet.data.simulated import Simulated
+from emgnet.data.sets.simulated import Simulated
 
 _ROWS, _COLUMNS = 16, 8
 _PITCH = np.array([1 / _ROWS, 0.04])

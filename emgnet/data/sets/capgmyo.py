@@ -8,10 +8,10 @@ import numpy as np
 
 from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.data.dataset import Dataset, Filters
-from emgnet.data.download import download_zip
-from emgnet.data.matlab import matrix, read_mat
 from emgnet.data.names import natural
 from emgnet.data.recording import Recording, Segment, grid_of, runs
+from emgnet.data.sets.download import download_zip
+from emgnet.data.sets.matlab import matrix, read_mat
 from emgnet.data.sources import Source
 
 _FILES = {

@@ -6,9 +6,9 @@ import numpy as np
 
 from emgnet.core.errors import EmgnetError
 from emgnet.data.dataset import Dataset, Filters
-from emgnet.data.download import download_zip
-from emgnet.data.matlab import read_mat
 from emgnet.data.recording import Recording, Segment
+from emgnet.data.sets.download import download_zip
+from emgnet.data.sets.matlab import read_mat
 from emgnet.data.sources import Source
 
 _GESTURES = {

@@ -7,11 +7,11 @@ import numpy as np
 
 from emgnet.core.errors import EmgnetError, listing
 from emgnet.core.settings import Texts
-from emgnet.data.capgmyo import FINGER_MOVEMENTS
 from emgnet.data.dataset import Dataset, Filters
-from emgnet.data.download import download_zip
-from emgnet.data.matlab import matrix, read_mat
 from emgnet.data.recording import Recording, Segment, runs
+from emgnet.data.sets.capgmyo import FINGER_MOVEMENTS
+from emgnet.data.sets.download import download_zip
+from emgnet.data.sets.matlab import matrix, read_mat
 from emgnet.data.sources import Source
 
 _FILE = r"S(\d+)_(?:A1_)?E(\d)(?:_A1)?\.mat"
