@@ -58,7 +58,3 @@ def _as_text(found: dict[str, Any]) -> str:
     title = found["source"] + " (simulated)" * found["simulated"]
     table = [f"  {name:<9} {value}" for name, value in rows.items() if value]
     return "\n".join([title, *table, *found["notes"]])
-
-
-if __name__ == "__main__":
-    main()

@@ -45,7 +45,3 @@ def main(argv: Sequence[str] | None = None) -> None:
             print(f"{len(decisions)} decisions are in {out}", file=sys.stderr)
         else:
             print_csv(sys.stdout, _COLUMNS, rows)
-
-
-if __name__ == "__main__":
-    main()

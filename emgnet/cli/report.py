@@ -35,7 +35,3 @@ def main(argv: Sequence[str] | None = None) -> None:
             raise EmgnetError(
                 f"The results in {folder} are incomplete ({error}). Restore them, or run again."
             ) from None
-
-
-if __name__ == "__main__":
-    main()

@@ -85,7 +85,3 @@ def _task(config: Any) -> Any:
     from emgnet.cli.job import job
 
     return job(config)
-
-
-if __name__ == "__main__":
-    main()
