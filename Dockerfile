@@ -6,6 +6,7 @@ ENV NVIDIA_DRIVER_CAPABILITIES=compute,utility \
     PIP_NO_CACHE_DIR=1
 
 COPY pyproject.toml README.md LICENSE /src/
+COPY conf /src/conf
 COPY emgnet /src/emgnet
 RUN python -m pip install /src && rm -r /src
 

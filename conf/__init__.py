@@ -1,1 +1,1 @@
-"""Hydra config groups. They live in the package so that an installed emgnet finds them."""
+"""Hydra's config groups. A wheel carries this folder as `emgnet.conf`."""

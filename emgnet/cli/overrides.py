@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from emgnet import conf
 from emgnet.core.errors import EmgnetError, suggestion
 
-CONF = Path(__file__).parents[1] / "conf"
+CONF = Path(conf.__file__).parent
 
 _TEXT_KEYS = ["out", "hydra.run.dir", "hydra.sweep.dir", "cache.dir"]
 _TEXT_KEYS += ["data.root", "data.pattern", "data.label_column", "data.url"]
