@@ -1,4 +1,4 @@
-_target_: emgnet.data.sets.capgmyo.CapgMyoA
+_target_: emgnet.data.CapgMyoA
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.sets.capgmyo.CapgMyoB
+_target_: emgnet.data.CapgMyoB
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.sets.capgmyo.CapgMyoC
+_target_: emgnet.data.CapgMyoC
 root: null
 subjects: null
 sessions: null

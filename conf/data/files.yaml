@@ -1,4 +1,4 @@
-_target_: emgnet.data.reading.files.Files
+_target_: emgnet.data.Files
 root: null
 subjects: null
 sessions: null

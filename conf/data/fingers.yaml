@@ -1,4 +1,4 @@
-_target_: emgnet.data.sets.fingers.Fingers
+_target_: emgnet.data.Fingers
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.sets.flexemg.FlexEMG
+_target_: emgnet.data.FlexEMG
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.sets.grasps.Grasps
+_target_: emgnet.data.Grasps
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.sets.ninapro.NinaproDB1
+_target_: emgnet.data.NinaproDB1
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.sets.ninapro.NinaproDB2
+_target_: emgnet.data.NinaproDB2
 root: null
 subjects: null
 sessions: null

@@ -1,4 +1,4 @@
-_target_: emgnet.data.sets.ninapro.NinaproDB5
+_target_: emgnet.data.NinaproDB5
 root: null
 subjects: null
 sessions: null

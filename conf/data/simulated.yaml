@@ -1,4 +1,4 @@
-_target_: emgnet.data.sets.simulated.Simulated
+_target_: emgnet.data.Simulated
 root: null
 subjects: null
 sessions: null

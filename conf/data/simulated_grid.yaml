@@ -1,4 +1,4 @@
-_target_: emgnet.data.sets.simulated_grid.SimulatedGrid
+_target_: emgnet.data.SimulatedGrid
 root: null
 subjects: null
 sessions: null

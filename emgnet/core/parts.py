@@ -1,8 +1,5 @@
 """Features and models: torch modules that can be rebuilt from their settings."""
 
-import importlib
-import re
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 from torch import nn
@@ -12,7 +9,11 @@ from emgnet.core.settings import Settings
 
 
 class Part(Settings, nn.Module):
-    """A subclass that sets `name` is saved under that name, and is found by it on loading."""
+    """The base of features and models.
+
+    Defining a subclass that sets `name` enters it in a table. A decoder stores that name and the
+    settings, and loading finds the class there.
+    """
 
     name: ClassVar[str] = ""
     _known: ClassVar[dict[tuple[str, str], type[Any]]] = {}
@@ -34,13 +35,8 @@ class Part(Settings, nn.Module):
 
     @classmethod
     def from_description(cls, description: dict[str, Any]) -> Self:
-        """Imports at most the module that emgnet's own YAML file of that name points to."""
+        """The part that `describe` described. The name is only looked up: no code is imported."""
         wanted = cls.key, description["name"]
-        if wanted not in Part._known:
-            for config in (Path(__file__).parents[1] / "conf" / cls.key).glob("*.yaml"):
-                if config.stem == description["name"]:
-                    for module in re.findall(r"_target_: (emgnet[\w.]+)\.\w+", config.read_text()):
-                        importlib.import_module(module)
         if wanted not in Part._known:
             raise EmgnetError(
                 f"{cls.key}={description['name']} is not part of this emgnet. Upgrade emgnet or, "

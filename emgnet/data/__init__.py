@@ -1,9 +1,46 @@
-"""Recordings, the data sets that supply them, and the protocols that split their trials."""
+"""Recordings, the data sets that supply them, and how they are filtered, split and windowed."""
 
+import sys
+
+from emgnet.core.layout import Window
 from emgnet.data.dataset import Dataset
+from emgnet.data.preprocess import Preprocess
+from emgnet.data.reading import files
+from emgnet.data.reading.files import Files
 from emgnet.data.recording import Recording, Segment
+from emgnet.data.sets import capgmyo, fingers, flexemg, grasps, ninapro, simulated, simulated_grid
+from emgnet.data.sets.capgmyo import CapgMyoA, CapgMyoB, CapgMyoC
+from emgnet.data.sets.fingers import Fingers
+from emgnet.data.sets.flexemg import FlexEMG
+from emgnet.data.sets.grasps import Grasps
+from emgnet.data.sets.ninapro import NinaproDB1, NinaproDB2, NinaproDB5
 from emgnet.data.sets.simulated import Simulated
 from emgnet.data.sets.simulated_grid import SimulatedGrid
 from emgnet.data.sources import Source
+from emgnet.data.splits import Split
 
-__all__ = ["Dataset", "Recording", "Segment", "Simulated", "SimulatedGrid", "Source"]
+__all__ = [
+    "CapgMyoA",
+    "CapgMyoB",
+    "CapgMyoC",
+    "Dataset",
+    "Files",
+    "Fingers",
+    "FlexEMG",
+    "Grasps",
+    "NinaproDB1",
+    "NinaproDB2",
+    "NinaproDB5",
+    "Preprocess",
+    "Recording",
+    "Segment",
+    "Simulated",
+    "SimulatedGrid",
+    "Source",
+    "Split",
+    "Window",
+]
+
+# Users' YAML files and stored runs have `_target_` paths such as emgnet.data.fingers.Fingers.
+for _module in (capgmyo, files, fingers, flexemg, grasps, ninapro, simulated, simulated_grid):
+    sys.modules[f"{__name__}.{_module.__name__.rpartition('.')[2]}"] = _module

@@ -38,6 +38,16 @@ def identity(config: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in config.items() if key not in _NO_EFFECT_ON_RESULTS}
 
 
+def _comparable(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Flat settings. One of emgnet's own classes is the same by whichever path it is named."""
+    return {
+        key: value.rpartition(".")[2]
+        if key.endswith("_target_") and str(value).startswith("emgnet.")
+        else value
+        for key, value in flatten(settings).items()
+    }
+
+
 def refuse_other(folder: Path, marker: str, settings: Mapping[str, Any]) -> None:
     """Raise unless the folder is free, or its file `marker` holds these very settings."""
     if not (folder / marker).exists():
@@ -46,7 +56,7 @@ def refuse_other(folder: Path, marker: str, settings: Mapping[str, Any]) -> None
                 f"{folder} already holds {listing(taken)} of other work. {_ELSEWHERE}"
             )
         return
-    old, new = flatten(read(folder / marker).get("settings", {})), flatten(settings)
+    old, new = _comparable(read(folder / marker).get("settings", {})), _comparable(settings)
     if changed := [key for key in old | new if old.get(key) != new.get(key)]:
         differences = (f"{key} was {old.get(key)}, and is now {new.get(key)}" for key in changed)
         raise EmgnetError(

@@ -13,7 +13,7 @@ from emgnet.dsp.filters import State, filter_chunk
 from emgnet.features.base import Feature, safe_log
 
 _BLOCK = 2**21  # samples filtered at once, over all channels
-_BATCH = {"cpu": 2**17, "cuda": 2**23}  # samples in a batch of windows
+_CPU_BATCH, _GPU_BATCH = 2**17, 2**23  # samples in a batch of windows
 
 
 class FrontEnd:
@@ -44,7 +44,7 @@ class FrontEnd:
     @property
     def batch(self) -> int:
         """Windows in a batch on the CPU."""
-        return max(1, _BATCH["cpu"] // (len(self.layout.channels) * self.layout.samples))
+        return max(1, _CPU_BATCH // (len(self.layout.channels) * self.layout.samples))
 
     def names(self) -> list[str]:
         return [f"{f.name}/{name}" for f in self.features for name in f.names()]
@@ -65,7 +65,8 @@ class FrontEnd:
     def windows(self, filtered: Tensor, starts: Sequence[int] | np.ndarray) -> Iterator[Tensor]:
         """The windows that begin at `starts`, as `(batch, channels, time)` of bounded size."""
         view = filtered.unfold(1, self.layout.samples, 1).transpose(0, 1)
-        size = max(1, _BATCH[filtered.device.type] // (len(filtered) * self.layout.samples))
+        budget = _CPU_BATCH if filtered.device.type == "cpu" else _GPU_BATCH
+        size = max(1, budget // (len(filtered) * self.layout.samples))
         index = torch.as_tensor(np.asarray(starts), device=filtered.device)
         return (self.ordered(view.index_select(0, batch)) for batch in index.split(size))
 

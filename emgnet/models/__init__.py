@@ -3,11 +3,30 @@
 from typing import TYPE_CHECKING, Any
 
 from emgnet.models.base import MinibatchNetwork, Model
+from emgnet.models.convnet import ConvNet
+from emgnet.models.dnn import DNN
+from emgnet.models.feedforward import FFNN, Cascade
+from emgnet.models.knn import KNN
+from emgnet.models.lda import LDA
+from emgnet.models.relevance_svm import RelevanceSVM
+from emgnet.models.svm import SupportVectorMachine
 
 if TYPE_CHECKING:
     from emgnet.models.estimator import SVM
 
-__all__ = ["SVM", "MinibatchNetwork", "Model"]
+__all__ = [
+    "DNN",
+    "FFNN",
+    "KNN",
+    "LDA",
+    "SVM",
+    "Cascade",
+    "ConvNet",
+    "MinibatchNetwork",
+    "Model",
+    "RelevanceSVM",
+    "SupportVectorMachine",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import torch
 from torch import Tensor
@@ -10,7 +10,6 @@ from torch import Tensor
 from emgnet.core.layout import Layout
 from emgnet.core.parts import Part
 from emgnet.core.settings import Count, NonNegative, Positive, Share
-from emgnet.training.trainer import Trainer
 
 Examples = tuple[Tensor, Tensor]
 
@@ -27,6 +26,13 @@ class Fitted:
 
     chosen: dict[str, Any] = field(default_factory=dict)
     history: dict[str, list[float]] = field(default_factory=dict)
+
+
+class Training(Protocol):
+    """What a model's `fit` gets as `trainer`: the means to train a network by gradients."""
+
+    def train(self, network: "Network", train: Examples, validation: Examples | None) -> Fitted:
+        """Train `network` in place."""
 
 
 class Model(Part):
@@ -48,7 +54,7 @@ class Model(Part):
         """Create the parameters and buffers. Buffers may change shape in `fit`."""
         raise NotImplementedError
 
-    def fit(self, train: Examples, validation: Examples | None, trainer: Trainer) -> Fitted | None:
+    def fit(self, train: Examples, validation: Examples | None, trainer: Training) -> Fitted | None:
         """Learn from `train`. Random numbers come from torch's global generator."""
         raise NotImplementedError
 
@@ -63,10 +69,8 @@ class Network(Model):
     epochs: Count = 40
     patience: Count = 5
 
-    def fit(self, train: Examples, validation: Examples | None, trainer: Trainer) -> Fitted:
-        from emgnet.training.module import train_network
-
-        return train_network(self, train, validation, trainer)
+    def fit(self, train: Examples, validation: Examples | None, trainer: Training) -> Fitted:
+        return trainer.train(self, train, validation)
 
     def examples(self, examples: Examples, training: bool) -> Examples:
         """What `logits` is trained on, if that is not whole windows."""

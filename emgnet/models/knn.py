@@ -5,8 +5,7 @@ from torch import Tensor, nn
 
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count
-from emgnet.models.base import Examples, Fitted, Model
-from emgnet.training.trainer import Trainer
+from emgnet.models.base import Examples, Fitted, Model, Training
 
 _CANDIDATES = (1, 3, 5, 9, 15, 25, 45)
 _WITHOUT_VALIDATION = 9
@@ -25,7 +24,7 @@ class KNN(Model):
         self.points = nn.Buffer(torch.empty(0, inputs))
         self.labels = nn.Buffer(torch.empty(0, dtype=torch.long))
 
-    def fit(self, train: Examples, validation: Examples | None, trainer: Trainer) -> Fitted:
+    def fit(self, train: Examples, validation: Examples | None, trainer: Training) -> Fitted:
         self.points, self.labels = map(nn.Buffer, train)
         if self.k or validation is None:
             return Fitted()

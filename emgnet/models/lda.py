@@ -7,8 +7,7 @@ from pydantic import Field
 from torch import Tensor, nn
 
 from emgnet.core.layout import Layout
-from emgnet.models.base import Examples, Model, class_means
-from emgnet.training.trainer import Trainer
+from emgnet.models.base import Examples, Model, Training, class_means
 
 _LEAST_SHRINKAGE = 1e-6
 
@@ -27,7 +26,7 @@ class LDA(Model):
         self.weight = nn.Buffer(torch.zeros(inputs, classes))
         self.bias = nn.Buffer(torch.zeros(classes))
 
-    def fit(self, train: Examples, validation: Examples | None, trainer: Trainer) -> None:
+    def fit(self, train: Examples, validation: Examples | None, trainer: Training) -> None:
         x, y = train[0].double(), train[1]
         n, size = x.shape
         counts = torch.bincount(y, minlength=len(self.bias))

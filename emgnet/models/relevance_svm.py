@@ -5,9 +5,8 @@ from torch import Tensor, nn
 
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count, Positive, Share
-from emgnet.models.base import Examples, Model, class_means
+from emgnet.models.base import Examples, Model, Training, class_means
 from emgnet.models.svm import SupportVectorMachine
-from emgnet.training.trainer import Trainer
 
 
 class RelevanceSVM(Model):
@@ -39,7 +38,7 @@ class RelevanceSVM(Model):
         for machine in (self.sharp, self.broad):
             machine.setup(size, classes)
 
-    def fit(self, train: Examples, validation: Examples | None, trainer: Trainer) -> None:
+    def fit(self, train: Examples, validation: Examples | None, trainer: Training) -> None:
         x, y = train
         between = class_means(x, y, self.classes).var(0, correction=0)
         self.kept.copy_(between.topk(len(self.kept)).indices)

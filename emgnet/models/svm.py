@@ -9,8 +9,7 @@ from emgnet.core.errors import warn
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count, Positive
 from emgnet.models import svm_dual
-from emgnet.models.base import Examples, Model
-from emgnet.training.trainer import Trainer
+from emgnet.models.base import Examples, Model, Training
 
 _KERNEL_VALUES = 2**21  # held at once in prediction
 _EXACT_BELOW = 256  # examples: float64 costs nothing there
@@ -52,7 +51,7 @@ class SupportVectorMachine(Model):
         self.counts = nn.Buffer(torch.empty(0, dtype=torch.long))
         self.pairs = nn.Buffer(torch.triu_indices(classes, classes, 1))
 
-    def fit(self, train: Examples, validation: Examples | None, trainer: Trainer) -> None:
+    def fit(self, train: Examples, validation: Examples | None, trainer: Training) -> None:
         if (gap := self.solve(*train).gap) >= self.tol:
             warn(self.unconverged(gap))
 

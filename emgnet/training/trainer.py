@@ -1,10 +1,13 @@
 """Where, and for how long at most, models are trained."""
 
 import os
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from emgnet.core.errors import EmgnetError
 from emgnet.core.settings import Count, Settings
+
+if TYPE_CHECKING:
+    from emgnet.models.base import Examples, Fitted, Network
 
 
 class Trainer(Settings):
@@ -18,6 +21,14 @@ class Trainer(Settings):
     num_nodes: Count = 1
     max_epochs: Count | None = None
     refit: bool = True
+
+    def train(
+        self, network: "Network", train: "Examples", validation: "Examples | None"
+    ) -> "Fitted":
+        """Train a network in place, under Lightning."""
+        from emgnet.training.module import train_network
+
+        return train_network(network, train, validation, self)
 
     def device(self) -> str:
         import torch

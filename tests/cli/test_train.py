@@ -131,12 +131,16 @@ def test_help_and_config_errors_do_not_import_torch(tmp_path):
 def test_the_wheel_holds_configs_and_templates(tmp_path):
     from hatchling.builders.wheel import WheelBuilder
 
-    [wheel] = WheelBuilder(str(CONF.parents[1])).build(directory=str(tmp_path))
-    wanted = [*CONF.rglob("*.yaml"), *CONF.parent.rglob("*.html")]
+    root = Path(__file__).parents[2]
+    [wheel] = WheelBuilder(str(root)).build(directory=str(tmp_path))
+    wanted = {"emgnet" / p.relative_to(root) for p in CONF.rglob("*.yaml")}
+    wanted |= {p.relative_to(root) for p in root.glob("emgnet/**/*.html")}
     with zipfile.ZipFile(wheel) as archive:
-        assert {p.relative_to(CONF.parents[1]) for p in wanted} <= set(
-            map(Path, archive.namelist())
-        )
+        archive.extractall(tmp_path / "site")
+        assert wanted <= set(map(Path, archive.namelist()))
+    script = "from emgnet import conf, train; print(conf.__file__); train.main(['--cfg', 'job'])"
+    out = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path / "site", text=True)
+    assert str(tmp_path / "site/emgnet/conf") in out and "length_ms: 250" in out
 
 
 @pytest.mark.parametrize(("name", "subject"), [("fingers", "1"), ("grasps", "female_1")])
