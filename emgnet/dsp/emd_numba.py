@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import torch
 from llvmlite import ir
-from numba import njit, types, uint64
+from numba import types, uint64
 from numba.extending import intrinsic
 from torch import Tensor
 
 from emgnet.dsp import emd_rules as rules
+from emgnet.dsp.jit import kernel
 from emgnet.dsp.threads import over_rows
 
 _LANES = 8
-_kernel = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-_summing = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+_kernel = kernel(error_model="numpy", fastmath={"contract"})
+_summing = kernel(error_model="numpy", fastmath={"contract", "reassoc"})
 
 
 def decompose(rows: Tensor, max_imfs: int) -> Tensor:

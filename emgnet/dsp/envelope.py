@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 import torch
-from numba import njit
 from scipy import signal
 from torch import Tensor
 
 from emgnet.core.errors import EmgnetError
 from emgnet.dsp.analytic import hilbert
+from emgnet.dsp.jit import kernel
 from emgnet.dsp.threads import over_rows
 
 Method = Literal["lowpass", "hilbert", "none"]
@@ -70,7 +70,7 @@ def segment_rms(
     return torch.stack([power[..., a:b].mean(-1) for a, b in pairwise(edges)], -1).sqrt()
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+@kernel(error_model="numpy", fastmath={"contract", "reassoc"})
 def _fused_rms(rows: np.ndarray, section: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
     """A recursion cannot be vectorised along time, so `_LANES` rows are filtered side by side."""
     b0, b1, b2, a1, a2 = section[0], section[1], section[2], section[4], section[5]

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import signal
+
+from emgnet.dsp.jit import kernel
 
 _ORDER = 4
 _NOTCH_WIDTH_HZ = 2.0
@@ -54,7 +55,7 @@ def filter_chunk(
     return out, state
 
 
-@njit(cache=True, nogil=True)
+@kernel()
 def _cascade(
     x: np.ndarray,
     sos: np.ndarray,

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor
 from torch.nn.functional import pad
 
+from emgnet.dsp.jit import kernel
 from emgnet.dsp.threads import over_rows
 
 _EPSILON = 1e-5
@@ -47,7 +47,7 @@ def hog(image: Tensor, orientations: int = 9, cell: int = 2, block: int = 2) -> 
     return torch.from_numpy(out.reshape(*image.shape[:-2], -1))
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc"})
+@kernel(error_model="numpy", fastmath={"reassoc"})
 def _fused(images: np.ndarray, orientations: int, cell: int, block: int, out: np.ndarray) -> None:
     _, rows, columns = images.shape
     for n in range(len(images)):

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import torch
-from numba import float32, njit
+from numba import float32
 from torch import Tensor
 
 from emgnet.dsp.analytic import instantaneous
+from emgnet.dsp.jit import kernel
 from emgnet.dsp.threads import over_rows
 
 NAMES = (
@@ -93,7 +94,7 @@ def _with_torch(
     ]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "nsz", "nnan"})
+@kernel(error_model="numpy", fastmath={"contract", "reassoc", "nsz", "nnan"})
 def _fused(
     real: np.ndarray,
     imag: np.ndarray,

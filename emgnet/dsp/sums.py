@@ -2,9 +2,9 @@
 
 import numpy as np
 import torch
-from numba import njit
 from torch import Tensor
 
+from emgnet.dsp.jit import kernel
 from emgnet.dsp.threads import over_rows
 
 
@@ -27,7 +27,7 @@ def _with_torch(x: Tensor, threshold: float) -> Tensor:
     return torch.stack([x.square().sum(-1), x.abs().sum(-1), step.sum(-1), crossings.sum(-1)])
 
 
-@njit(cache=True, nogil=True, fastmath={"contract", "reassoc", "nsz"})
+@kernel(fastmath={"contract", "reassoc", "nsz"})
 def _fused(rows: np.ndarray, threshold: np.floating, out: np.ndarray) -> None:
     zero, one = rows.dtype.type(0), rows.dtype.type(1)
     for r in range(len(rows)):

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from numba import njit, uint64
+from numba import uint64
 from torch import Tensor
 
+from emgnet.dsp.jit import kernel
 from emgnet.dsp.threads import over_rows
 
 _MIN_CURVATURE = 1e-12
@@ -87,7 +88,7 @@ def _batched(
     return steps
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _compiled(
     kernel: np.ndarray,
     rows: np.ndarray,
