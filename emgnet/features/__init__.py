@@ -1,5 +1,7 @@
 """Features: modules that map `(batch, channels, time)` windows to named values."""
 
+from typing import TYPE_CHECKING, Any
+
 from emgnet.features.base import Feature
 from emgnet.features.covariance import Covariance
 from emgnet.features.frequency import Frequency
@@ -9,6 +11,9 @@ from emgnet.features.raw import Raw
 from emgnet.features.time_domain import TD5, TD8, TDPSD, Hudgins
 from emgnet.features.waveform import Waveform
 from emgnet.features.wavelet import DWT, WPT
+
+if TYPE_CHECKING:
+    from emgnet.features.transformer import FeatureTransformer
 
 __all__ = [
     "AIH",
@@ -21,9 +26,19 @@ __all__ = [
     "WPT",
     "Covariance",
     "Feature",
+    "FeatureTransformer",
     "Frequency",
     "Hudgins",
     "Intensity",
     "Raw",
     "Waveform",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """scikit-learn takes a second to import, and a decoder does not need it."""
+    if name == "FeatureTransformer":
+        from emgnet.features.transformer import FeatureTransformer
+
+        return FeatureTransformer
+    raise AttributeError(f"module 'emgnet.features' has no attribute {name!r}")
