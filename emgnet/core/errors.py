@@ -1,4 +1,4 @@
-"""What emgnet raises and warns when the input, not the program, is at fault."""
+"""The error and the warning for bad input, and helpers for their messages."""
 
 import warnings
 from collections.abc import Iterable
@@ -14,6 +14,7 @@ class EmgnetWarning(UserWarning):
 
 
 def warn(message: str) -> None:
+    """Issue an `EmgnetWarning`."""
     warnings.warn(message, EmgnetWarning, stacklevel=3)
 
 
@@ -25,7 +26,7 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The remedy for a name that is not among `known`."""
+    """A sentence for a message about an unknown `word`: the closest known name, or all of them."""
     known = list(known)
     if close := get_close_matches(word, known, n=1):
         return f"Did you mean {close[0]}?"

@@ -1,4 +1,4 @@
-"""The shape of what features and models receive."""
+"""Analysis windows: their length and step, and the channels that they hold."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,17 @@ _MIN_SAMPLES = 4
 
 @dataclass(frozen=True)
 class Layout:
-    """A window of `samples` samples begins every `step`, counted from a recording's start."""
+    """A description of the windows that features and models receive.
+
+    Attributes:
+        rate_hz: The sampling rate.
+        channels: The channels' names.
+        samples: A window's length in samples.
+        step: Samples from one window's start to the next, counted from the recording's start.
+        grid: Rows of electrodes, each given by its channel's index; None without a grid.
+        unit: The signal's unit.
+        unused: The names of channels that the files have, and that were left out on purpose.
+    """
 
     rate_hz: float
     channels: tuple[str, ...]
@@ -22,7 +32,7 @@ class Layout:
     unused: tuple[str, ...] = ()
 
     def check(self, what: str, samples: int | None, rate_hz: float | None) -> None:
-        """Refuse a signal that is too short, or at another rate."""
+        """Refuse a signal, named `what`, that is shorter than a window or at another rate."""
         if rate_hz is not None and not abs(rate_hz / self.rate_hz - 1) <= RATE_TOLERANCE:
             raise EmgnetError(
                 f"{what} is sampled at {rate_hz:g} Hz, but the decoder was trained at "
@@ -35,18 +45,25 @@ class Layout:
             )
 
     def starts(self, start: int, stop: int) -> range:
-        """Where the windows begin that lie wholly between two samples."""
+        """The first sample of each window that lies wholly within `start:stop`."""
         return range(-(-start // self.step) * self.step, stop - self.samples + 1, self.step)
 
 
 class Window(Settings):
+    """The sliding window over a signal. Each window gives one decision.
+
+    Args:
+        length_ms: The window's length.
+        step_ms: The time from one window's start to the next.
+    """
+
     key = "window"
 
     length_ms: Positive = 250
     step_ms: Positive = 50
 
     def in_samples(self, rate_hz: float) -> tuple[int, int]:
-        """Length and step."""
+        """The window's length and step in samples, at a sampling rate."""
         length, step = (round(ms * rate_hz / 1000) for ms in (self.length_ms, self.step_ms))
         for name, samples, least in (("length_ms", length, _MIN_SAMPLES), ("step_ms", step, 1)):
             if samples < least:

@@ -5,12 +5,12 @@ import unicodedata
 
 
 def tidy(text: str) -> str:
-    """Without stray spaces and invisible marks, and with accents composed."""
+    """Remove stray spaces and invisible marks, and compose accents (Unicode NFC)."""
     return " ".join(unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text)).split())
 
 
 def canonical(name: str) -> str:
-    """Equal for names that differ only in letter case, or are the same number."""
+    """A key for comparing names, which ignores case and how a number is written (01, 1.0)."""
     name = tidy(name).casefold()
     return f"{float(name):.15g}" if re.fullmatch(r"-?\d+(\.\d*)?", name) else name
 

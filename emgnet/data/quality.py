@@ -33,6 +33,7 @@ def channel_faults(signal: np.ndarray, rate_hz: float | None) -> dict[str, list[
 
 
 def _piles_up(channel: np.ndarray) -> bool:
+    """Whether samples collect at the channel's maximum, as they do when it is clipped."""
     at_top = channel == channel.max()
     count = np.count_nonzero(at_top)
     if count <= max(3, _CLIPPED_SHARE * len(channel)):
@@ -53,7 +54,11 @@ def _hum_share(signal: np.ndarray, rate_hz: float) -> np.ndarray:
 
 
 def fingerprint(signal: np.ndarray) -> np.ndarray:
-    """The steps around a trial's steepest one, at unit length; zeros if there are too few."""
+    """A short vector by which copies of a `(channels, time)` trial are recognised.
+
+    It holds the sample-to-sample differences around the largest one, scaled to unit length. It is
+    all zeros for a trial that is too flat to recognise.
+    """
     steps, patch = np.diff(signal), np.zeros((_PATCH_CHANNELS, _PATCH), np.float32)
     if steps.size:
         channel, at = divmod(int(np.abs(steps).argmax()), steps.shape[1])
@@ -66,9 +71,10 @@ def fingerprint(signal: np.ndarray) -> np.ndarray:
 
 
 def find_copy(these: np.ndarray, those: np.ndarray) -> tuple[int, int] | None:
-    """The first two fingerprints, one of each stack, that are copies but for scale and rounding.
+    """The indices of the first pair of matching fingerprints, one from each array, or None.
 
-    Their small steps must agree too, or two trials with a like spike would count.
+    Scale and rounding may differ. The signs of the small differences must agree too, or two trials
+    with a similar spike would count as copies.
     """
     for i, j in np.argwhere(these @ those.T > 0.9999):
         products = these[i] * those[j]

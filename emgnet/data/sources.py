@@ -25,11 +25,13 @@ _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, Ru
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or a member of an archive.
+    """A file on disk or inside a zip archive. `open` and `read` give its bytes.
 
-    Attributes:
+    Args:
+        path: The file on disk; for a member of an archive, the outermost archive.
         name: Its path below the data's root, with `/`, as if archives were unpacked in place.
-        members: The way from the archive at `path` down to it.
+        size: Its unpacked size in bytes.
+        members: Its name in each nested archive, outermost first; empty for a plain file.
     """
 
     path: Path
@@ -39,6 +41,7 @@ class Source:
 
     @classmethod
     def of(cls, path: Path, name: str | None = None) -> "Source":
+        """The source for a file on disk, which must exist."""
         if not path.is_file():
             cause = "is a folder, not a file" if path.is_dir() else "does not exist"
             raise EmgnetError(f"{path} {cause}. Check the path.")
@@ -49,6 +52,7 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
+        """Open it as a binary stream. An empty, oversized or damaged file is refused."""
         limit = MAX_MEMBER_BYTES if self.members else MAX_FILE_BYTES
         if self.size > limit:
             remedy = "Unpack the archive." if self.members else "Split the recording."
@@ -79,6 +83,7 @@ def _damaged(source: Source, error: Exception) -> EmgnetError:
 
 
 def check_archive(source: Source, archive: zipfile.ZipFile) -> None:
+    """Refuse an archive that would unpack to too many files or bytes."""
     members = archive.infolist()
     if len(members) > MAX_MEMBERS or sum(m.file_size for m in members) > MAX_ARCHIVE_BYTES:
         raise EmgnetError(
@@ -135,7 +140,10 @@ def walk(root: Path) -> Iterator[Source]:
 
 
 def without_copies(sources: Iterable[tuple[object, Source]]) -> list[Source]:
-    """One source for each key: an archive often lies beside what was unpacked from it."""
+    """Keep the first source of each key, and refuse others whose content differs.
+
+    An archive often lies beside the files that were unpacked from it.
+    """
     kept: dict[object, Source] = {}
     for key, source in sources:
         first = kept.setdefault(key, source)

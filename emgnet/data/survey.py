@@ -18,7 +18,7 @@ from emgnet.data.recording import Grid, Recording, Segment
 
 
 class Trial(NamedTuple):
-    """One repetition of one gesture: what splits divide."""
+    """Identifies one repetition of one gesture. Splits divide these."""
 
     subject: str
     session: str
@@ -36,7 +36,7 @@ class Trial(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """What is remembered of a segment once its signal is gone."""
+    """A segment's trial, file and fingerprint, kept without its signal to save memory."""
 
     trial: Trial
     segment: Segment
@@ -46,7 +46,16 @@ class Entry(NamedTuple):
 
 @dataclass
 class Survey:
-    """What a data set holds. `faults` maps (subject, kind) to channel names and sources."""
+    """A summary of a data set's recordings, without their signals.
+
+    Attributes:
+        first_source: The recording whose rate and channels the others must share.
+        samples: The recordings' total length.
+        digest: A hash of all recordings, which shows whether the data has changed.
+        classes: The gestures' names, in the order of the model's outputs.
+        entries: One for each labelled segment.
+        faults: For each subject and kind of fault, the channels and the files that have it.
+    """
 
     rate_hz: float
     channels: tuple[str, ...]
@@ -68,6 +77,7 @@ class Survey:
         )
 
     def add(self, recording: Recording) -> None:
+        """Check a recording against the earlier ones, and add it to the summary."""
         self._check_alike(recording)
         self.samples += recording.signal.shape[1]
         facts = {k: v for k, v in vars(recording).items() if k not in ("signal", "source")}
@@ -128,13 +138,16 @@ def by_session(trials: Iterable[Trial]) -> dict[tuple[str, str], dict[str, list[
 
 
 def shares_numbers(gestures: dict[str, list[int]]) -> bool:
-    """Whether gestures count their trials alike, rather than each in its own way."""
+    """Whether the gestures use the same trial numbers (1, 2, 3 each), and not one running count."""
     counts, numbers = sorted(map(len, gestures.values())), set().union(*gestures.values())
     return sum(counts) > len(numbers) and 2 * median(counts) > len(numbers)
 
 
 def survey(dataset: Dataset) -> tuple[Survey, list[Recording]]:
-    """Read everything once. Also returns the first subject's recordings, which are needed next."""
+    """Read and check every recording, a subject at a time.
+
+    Returns the summary, and the first subject's recordings, so that they need not be read again.
+    """
     found = None
     recordings: list[Recording] = []
     for subject in reversed(dataset.files):

@@ -60,7 +60,7 @@ _FIGSHARE = {
 
 
 class _CapgMyo(Dataset):
-    """`release=auto` takes the preprocessed files if there are any, and the raw ones if not."""
+    """The reader that CapgMyo's three databases share."""
 
     test_trials = (8, 9, 10)
     remedy = "Put CapgMyo's zips, folders or MAT files there (see Du et al. 2017)."
@@ -69,11 +69,12 @@ class _CapgMyo(Dataset):
     release: Literal["auto", "preprocessed", "raw"] = "auto"
 
     def _who(self, match: re.Match[str]) -> tuple[str, str]:
+        """A file's subject and session. DB-b gives each session a subject number of its own."""
         subject, session = divmod(int(match[1]) - 1, self.sessions_each)
         return str(subject + 1), str(session + 1)
 
     def match(self, pattern: str, source: Source) -> re.Match[str] | None:
-        """The three databases may share a folder, and number their files alike."""
+        """Skip maximal-force files, and those of another database that shares the folder."""
         marks = re.findall(
             r"(?<![a-z])db[-_]?([abc])(?![a-z])", f"{self.folder.name}/{source.name}".lower()
         )
@@ -130,6 +131,18 @@ class _CapgMyo(Dataset):
 
 
 class CapgMyoA(_CapgMyo):
+    """CapgMyo DB-a: 8 hand postures of 18 subjects, on a 16 × 8 grid at 1 kHz (Geng et al. 2016).
+
+    Missing subjects are downloaded. `holdout` tests on trials 8 to 10.
+
+    Args:
+        root: The folder of the files or zips; by default `$EMGNET_DATA/capgmyo_a`,
+            else `data/capgmyo_a`.
+        subjects: The subjects to use; by default all that are found.
+        release: `preprocessed` or `raw` files; `auto` takes the preprocessed ones if there are any.
+        url: Where to download from, such as a mirror.
+    """
+
     name = "capgmyo_a"
     gestures = _POSTURES
 
@@ -144,11 +157,34 @@ class CapgMyoA(_CapgMyo):
 
 
 class CapgMyoB(_CapgMyo):
+    """CapgMyo DB-b: 8 hand postures in two sessions, on a 16 × 8 grid at 1 kHz (Du et al. 2017).
+
+    You supply the files. `holdout` tests on trials 8 to 10.
+
+    Args:
+        root: The folder of the files or zips; by default `$EMGNET_DATA/capgmyo_b`,
+            else `data/capgmyo_b`.
+        subjects: The subjects to use; by default all that are found.
+        sessions: The sessions to use; by default all.
+        release: `preprocessed` or `raw` files; `auto` takes the preprocessed ones if there are any.
+    """
+
     name = "capgmyo_b"
     gestures = _POSTURES
     sessions_each = 2
 
 
 class CapgMyoC(_CapgMyo):
+    """CapgMyo DB-c: 12 finger movements, on a 16 × 8 grid at 1 kHz (Du et al. 2017).
+
+    You supply the files. `holdout` tests on trials 8 to 10.
+
+    Args:
+        root: The folder of the files or zips; by default `$EMGNET_DATA/capgmyo_c`,
+            else `data/capgmyo_c`.
+        subjects: The subjects to use; by default all that are found.
+        release: `preprocessed` or `raw` files; `auto` takes the preprocessed ones if there are any.
+    """
+
     name = "capgmyo_c"
     gestures = FINGER_MOVEMENTS

@@ -1,4 +1,4 @@
-"""Downloads that appear whole or not at all."""
+"""Downloads of archives. A file gets its name only once it is complete and checked."""
 
 import hashlib
 import sys

@@ -29,6 +29,16 @@ _READERS = 3
 
 
 class Fingers(Dataset):
+    """Ten finger movements, six trials each, on two channels at 4 kHz (Khushaba et al. 2012).
+
+    You supply the `EMG-S<n>` zips or folders. `holdout` tests on trials 5 and 6.
+
+    Args:
+        root: The folder of the files or zips; by default `$EMGNET_DATA/fingers`,
+            else `data/fingers`.
+        subjects: The subjects to use; by default all that are found.
+    """
+
     name = "fingers"
     gestures = tuple(_GESTURES.values())
     test_trials = (5, 6)

@@ -17,6 +17,18 @@ _TRIALS_A_FOLDER = 10
 
 
 class FlexEMG(Dataset):
+    """Four gestures and rest, on a flexible 16 × 4 grid at 1 kHz (Moin et al. 2018).
+
+    You supply the files. The middle 3 s of each 5 s gesture are used, and `holdout` tests on the
+    last 30% of the trials.
+
+    Args:
+        root: The folder of the files or zips; by default `$EMGNET_DATA/flexemg`,
+            else `data/flexemg`.
+        subjects: The subjects to use; by default all that are found.
+        sessions: The sessions to use; by default all.
+    """
+
     name = "flexemg"
     gestures = ("rest", "fist", "raise", "lower", "open")
     remedy = "Get https://github.com/a-moin/flexemg and put it there."

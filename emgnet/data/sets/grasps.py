@@ -24,9 +24,18 @@ _RATE_HZ = 500
 
 
 class Grasps(Dataset):
-    """The first second of a trial holds rest and onset, and is not scored.
+    """Six grasps on two channels at 500 Hz (Sapsanis, Georgoulas and Tzes 2013).
 
-    The person who was recorded on three days is subject `male_day`, with three sessions.
+    The data is downloaded if missing. A trial's first second holds rest and onset, and is not used.
+    `holdout` tests on the last third of the trials. Subjects have names such as `female_1`; the
+    person who was recorded on three days is `male_day`, with three sessions.
+
+    Args:
+        root: The folder of the files or zips; by default `$EMGNET_DATA/grasps`,
+            else `data/grasps`.
+        subjects: The subjects to use; by default all that are found.
+        sessions: The sessions to use; by default all.
+        url: Where to download from, such as a mirror.
     """
 
     name = "grasps"

@@ -26,7 +26,7 @@ def read_mat(source: Source, *required: str, optional: tuple[str, ...] = ()) -> 
 
 
 def matrix(source: Source, name: str, value: Any, columns: int) -> np.ndarray:
-    """`value`, if it is numeric and has that many columns."""
+    """The MAT variable `name` as a 2-D numeric array. Any other number of columns is refused."""
     array = np.asarray(value)
     if array.ndim != 2 or array.shape[1] != columns or array.dtype.kind not in "fiu":
         raise EmgnetError(

@@ -20,7 +20,7 @@ _MOST_SURPLUS_S = 1
 
 
 class _Ninapro(Dataset):
-    """`exercises` are numbers or kinds. With `rest`, a pause joins the repetition after it."""
+    """The reader that the Ninapro databases share. Each file holds one exercise of a subject."""
 
     gestures = ("rest", *FINGER_MOVEMENTS)
     remedy = "Get the subjects' zips from https://ninapro.hevs.ch and put them there."
@@ -110,7 +110,19 @@ class _Ninapro(Dataset):
 
 
 class NinaproDB1(_Ninapro):
-    """Its signals are already envelopes."""
+    """Ninapro DB1: 27 subjects, 10 channels of envelopes at 100 Hz (Atzori et al. 2014).
+
+    Missing subjects are downloaded. `holdout` tests on repetitions 2, 5 and 7.
+
+    Args:
+        root: The folder of the files or zips; by default `$EMGNET_DATA/ninapro_db1`,
+            else `data/ninapro_db1`.
+        subjects: The subjects to use; by default all that are found.
+        exercises: The sets of movements to use, by number (1, 2, 3) or by name
+            (`fingers`, `hand`, `grasps`).
+        rest: Whether pauses form a class. Each belongs to the repetition that follows it.
+        url: Where to download from, such as a mirror.
+    """
 
     name = "ninapro_db1"
     test_trials = (2, 5, 7)
@@ -118,6 +130,20 @@ class NinaproDB1(_Ninapro):
 
 
 class NinaproDB2(_Ninapro):
+    """Ninapro DB2: 40 subjects, 12 channels at 2 kHz (Atzori et al. 2014).
+
+    Missing subjects are downloaded. `holdout` tests on repetitions 2 and 5.
+
+    Args:
+        root: The folder of the files or zips; by default `$EMGNET_DATA/ninapro_db2`,
+            else `data/ninapro_db2`.
+        subjects: The subjects to use; by default all that are found.
+        exercises: The sets of movements to use, by number (1, 2, 3) or by name
+            (`hand`, `grasps`, `force`).
+        rest: Whether pauses form a class. Each belongs to the repetition that follows it.
+        url: Where to download from, such as a mirror.
+    """
+
     name = "ninapro_db2"
     kinds = ("hand", "grasps", "force")
     archive, people, columns, rate_hz = "DB2_Preproc/DB2_s{}.zip", 40, 12, 2000
@@ -127,5 +153,19 @@ class NinaproDB2(_Ninapro):
 
 
 class NinaproDB5(_Ninapro):
+    """Ninapro DB5: 10 subjects, 16 channels at 200 Hz (Pizzolato et al. 2017).
+
+    Missing subjects are downloaded. `holdout` tests on repetitions 2 and 5.
+
+    Args:
+        root: The folder of the files or zips; by default `$EMGNET_DATA/ninapro_db5`,
+            else `data/ninapro_db5`.
+        subjects: The subjects to use; by default all that are found.
+        exercises: The sets of movements to use, by number (1, 2, 3) or by name
+            (`fingers`, `hand`, `grasps`).
+        rest: Whether pauses form a class. Each belongs to the repetition that follows it.
+        url: Where to download from, such as a mirror.
+    """
+
     name = "ninapro_db5"
     archive, people, columns, rate_hz = "DB5_Preproc/s{}.zip", 10, 16, 200

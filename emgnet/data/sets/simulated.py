@@ -23,6 +23,8 @@ _RIPPLE_KNOTS_HZ = 3
 
 @dataclass
 class _Arm:
+    """One simulated person's motor units, and how each gesture drives the muscles."""
+
     places: np.ndarray  # (units, 2)
     depths: np.ndarray  # (units,)
     sizes: np.ndarray  # (units,), from 0 to 1
@@ -31,7 +33,19 @@ class _Arm:
 
 
 class Simulated(Dataset):
-    """Four electrodes around the arm. `seed` here draws the people, not the training."""
+    """Simulated EMG of six gestures, from four electrodes around the forearm at 1 kHz.
+
+    It needs no files, and says nothing about accuracy on real recordings.
+
+    Args:
+        n_subjects: How many people are simulated.
+        n_sessions: Sessions of each; the electrodes are put on anew for each.
+        n_trials: Trials of each gesture in a session.
+        trial_s: A trial's length in seconds.
+        seed: The seed of the simulation, apart from that of training.
+        subjects: The subjects to use; by default all.
+        sessions: The sessions to use; by default all.
+    """
 
     name = "simulated"
     simulated = True
@@ -50,7 +64,7 @@ class Simulated(Dataset):
         return {str(subject + 1): [] for subject in range(self.n_subjects)}
 
     def electrodes(self) -> np.ndarray:
-        """Positions, `(channels, 2)`."""
+        """The electrodes' positions around and along the arm, `(channels, 2)`."""
         return np.stack([np.arange(4) / 4, np.zeros(4)], 1)
 
     def shift(self, rng: np.random.Generator) -> np.ndarray:

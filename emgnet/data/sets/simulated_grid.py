@@ -11,7 +11,20 @@ _PITCH = np.array([1 / _ROWS, 0.04])
 
 
 class SimulatedGrid(Simulated):
-    """Rows go round the arm. In later sessions the grid lies up to `max_shift` electrodes off."""
+    """Simulated EMG of eight gestures, from a 16 × 8 grid at 1 kHz.
+
+    The 16 rows are spread around the forearm. It says nothing about accuracy on real recordings.
+
+    Args:
+        n_subjects: How many people are simulated.
+        n_sessions: Sessions of each; the electrodes are put on anew for each.
+        n_trials: Trials of each gesture in a session.
+        trial_s: A trial's length in seconds.
+        seed: The seed of the simulation, apart from that of training.
+        subjects: The subjects to use; by default all.
+        sessions: The sessions to use; by default all.
+        max_shift: How far the grid may lie off in later sessions, in electrode spacings.
+    """
 
     name = "simulated_grid"
     gestures = (*Simulated.gestures, "thumb up", "spread")
