@@ -30,12 +30,13 @@ BEST = {"features": [Covariance(), Waveform()], "model": RelevanceSVM()}
 
 def measure(name: str, experiment: Experiment) -> None:
     plan = experiment.plan()
-    runner = FoldRunner(experiment, plan)
-    alone = [dataclasses.replace(f, train=f.calibration, validation=[]) for f in plan.folds]
+    tested = plan.folds()
+    runner = FoldRunner(experiment, plan, "")
+    alone = [dataclasses.replace(f, train=f.calibration, validation=[]) for f in tested]
     columns = []
     for title in ("none", "unlabelled", "labelled", "that trial alone"):
         experiment.calibration = title if title.endswith("labelled") else "none"
-        folds = alone if title.endswith("alone") else plan.folds
+        folds = alone if title.endswith("alone") else tested
         scores = [100 * runner.run(fold)[1]["result"]["window_accuracy"] for fold in folds]
         columns.append(f"{title} {np.mean(scores):.1f}% {np.round(scores, 1)}")
     print(f"{name}: {'; '.join(columns)}", flush=True)

@@ -6,17 +6,53 @@ from typing import TYPE_CHECKING, Any
 from emgnet.core.errors import EmgnetError, EmgnetWarning
 
 if TYPE_CHECKING:
+    from emgnet.api import evaluate, fit
+    from emgnet.data.reading.single import read
     from emgnet.decoding.decoder import Decoder, load
     from emgnet.decoding.stream import Decision, Stream
+    from emgnet.evaluation.results import Results
+    from emgnet.training.datamodule import EMGDataModule
+    from emgnet.training.module import GestureModule
 
-__version__ = "0.1.0"
-__all__ = ["Decision", "Decoder", "EmgnetError", "EmgnetWarning", "Stream", "load"]
+__version__ = "0.2.0"
+__all__ = [
+    "Decision",
+    "Decoder",
+    "EMGDataModule",
+    "EmgnetError",
+    "EmgnetWarning",
+    "GestureModule",
+    "Results",
+    "Stream",
+    "evaluate",
+    "fit",
+    "load",
+    "read",
+]
+
+_HOMES = {
+    "Decision": "decoding.stream",
+    "Decoder": "decoding.decoder",
+    "EMGDataModule": "training.datamodule",
+    "GestureModule": "training.module",
+    "Results": "evaluation.results",
+    "Stream": "decoding.stream",
+    "evaluate": "api",
+    "fit": "api",
+    "load": "decoding.decoder",
+    "read": "data.reading.single",
+}
+_PACKAGES = ("data", "dsp", "features", "models")
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `--help` and config errors do not wait for torch."""
-    if name in __all__:
-        return getattr(import_module("emgnet.decoding.decoder"), name)
-    if name in ("data", "dsp", "features", "models"):
+    if name in _HOMES:
+        return getattr(import_module(f"emgnet.{_HOMES[name]}"), name)
+    if name in _PACKAGES:
         return import_module(f"emgnet.{name}")
     raise AttributeError(f"module 'emgnet' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, *_PACKAGES})

@@ -1,11 +1,36 @@
 import csv
+import dataclasses
 import io
 import json
 import zipfile
 
 import numpy as np
 
+from emgnet.data import Simulated
+
 SMALL = ("data.n_subjects=2", "data.n_sessions=1", "data.trial_s=1", "trainer.max_epochs=6")
+
+
+class Shuffled(Simulated):
+    """Labels are permuted among the training trials."""
+
+    def read(self, subject, sources):
+        recordings = list(super().read(subject, sources))
+        train = [r for r in recordings if r.segments[0].trial <= 8]
+        order = np.random.default_rng(int(subject)).permutation(len(train))
+        for recording, segments in zip(train, [train[i].segments for i in order], strict=True):
+            recording.segments = segments
+        return recordings
+
+
+class OtherTests(Simulated):
+    """The test trials are replaced by something else altogether."""
+
+    def read(self, subject, sources):
+        for r in super().read(subject, sources):
+            yield (
+                dataclasses.replace(r, signal=r.signal[::-1] * 50) if r.segments[0].trial > 4 else r
+            )
 
 
 def train(folder, *overrides):

@@ -4,15 +4,15 @@ import pytest
 import torch
 import yaml
 
-from emgnet.cli.config import instance
-from emgnet.cli.overrides import CONF, groups
 from emgnet.data import Dataset
 from emgnet.data.preprocess import Filters, Preprocess
 from emgnet.decoding.decoder import Decoder, load
+from emgnet.evaluation.config import instance
+from emgnet.evaluation.overrides import CONF, groups
 from emgnet.features import Feature
 from emgnet.features.frontend import FrontEnd
 from emgnet.models import Model
-from emgnet.training.classifier import train_classifier
+from emgnet.training.fitting import train_classifier
 from emgnet.training.trainer import Trainer
 from tests.helpers import layout, ready
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 
 import emgnet
-from emgnet.cli.overrides import groups
+from emgnet.evaluation.overrides import groups
 from tests.helpers import train, write_files
 
 ROOT = Path(__file__).parents[1]

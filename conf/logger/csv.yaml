@@ -1,1 +1,1 @@
-_target_: emgnet.evaluation.tracking.CsvTracker
+_target_: emgnet.training.trackers.CsvTracker

@@ -1,1 +1,1 @@
-_target_: emgnet.evaluation.dashboards.TensorBoardTracker
+_target_: emgnet.training.dashboards.TensorBoardTracker

@@ -1,4 +1,4 @@
-_target_: emgnet.evaluation.dashboards.WandbTracker
+_target_: emgnet.training.dashboards.WandbTracker
 project: emgnet
 entity: null
 offline: false

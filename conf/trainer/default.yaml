@@ -3,3 +3,7 @@ devices: 1
 num_nodes: 1
 max_epochs: null
 refit: true
+precision: null
+gradient_clip_val: null
+gradient_clip_algorithm: null
+callbacks: null

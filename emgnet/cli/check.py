@@ -26,9 +26,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         target, flags = arguments.target, given_flags(arguments)
         path = Path(target[0])
         if not path.exists() and "=" in target[0]:
-            from emgnet.cli.config import dataset_from
-
-            found, example = findings.of_dataset(dataset_from(target, flags))
+            found, example = findings.of_dataset(_dataset(target, flags))
         elif len(target) > 1:
             raise EmgnetError("Name one file. For several, name their folder and give --pattern.")
         elif path.is_dir() or "pattern" in flags:
@@ -42,6 +40,17 @@ def main(argv: Sequence[str] | None = None) -> None:
 
             save_overview(arguments.plot, example, found)
         print(json.dumps(found, indent=1) if arguments.json else _as_text(found))
+
+
+def _dataset(arguments: Sequence[str], flags: dict[str, Any]) -> Any:
+    """The data set that overrides such as `data=fingers` describe."""
+    from emgnet.cli import preflight
+    from emgnet.data import Dataset
+    from emgnet.evaluation import config, overrides
+
+    preflight.check(arguments)
+    composed = overrides.compose(overrides.quote(arguments))
+    return config.instance(Dataset, config.plain(composed.data) | flags)
 
 
 def _as_text(found: dict[str, Any]) -> str:

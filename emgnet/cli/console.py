@@ -3,7 +3,9 @@
 import atexit
 import gc
 import io
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -39,6 +41,24 @@ def plain_warnings(once: bool = False) -> Iterator[None]:
 
 
 @contextmanager
+def _exit_on_sigterm() -> Iterator[None]:
+    """Leave by an exception, so that trackers are closed and drafts are removed."""
+
+    def leave(number: int, frame: object) -> None:
+        print("Terminated.", file=sys.stderr)
+        raise SystemExit(128 + number)
+
+    ours = threading.current_thread() is threading.main_thread()
+    if ours := ours and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
+        signal.signal(signal.SIGTERM, leave)
+    try:
+        yield
+    finally:
+        if ours:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+@contextmanager
 def command() -> Iterator[None]:
     """Turn bad input into one line and a non-zero exit. Bugs keep their traceback."""
     for stream in (sys.stdout, sys.stderr):
@@ -47,7 +67,7 @@ def command() -> Iterator[None]:
     gc.set_threshold(200_000)  # with the default, imports spend seconds collecting nothing
     atexit.register(gc.freeze)  # and so does the interpreter on its way out
     try:
-        with plain_warnings():
+        with plain_warnings(), _exit_on_sigterm():
             yield
     except BrokenPipeError:
         sys.stdout = None

@@ -9,11 +9,12 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from emgnet.cli.config import build, plain
 from emgnet.cli.console import command, describe, plain_warnings
 from emgnet.core.errors import EmgnetError
 from emgnet.core.storage import write_text
 from emgnet.evaluation import folder as files
+from emgnet.evaluation.config import build, plain
+from emgnet.reporting import write_run_report
 
 
 def job(config: DictConfig) -> float | None:
@@ -37,9 +38,10 @@ def _run(config: DictConfig, folder: Path, report: bool) -> dict[str, Any] | Non
     settings = plain(config) | {"out": str(folder)}
     experiment, tracker = build(settings)
 
-    from emgnet.evaluation.run import run
+    from emgnet.evaluation.run import Run
 
-    return run(experiment, folder, settings, tracker, report)
+    draw = write_run_report if report else None
+    return Run(experiment, tracker, folder, settings, draw, verbose=report).complete()
 
 
 def _in_sweep(config: DictConfig, folder: Path, hydra: Any) -> float:

@@ -11,9 +11,9 @@ from typing import Any
 
 import yaml
 
-from emgnet.cli.overrides import CONF, groups
 from emgnet.core.errors import EmgnetError, suggestion
 from emgnet.evaluation.folder import flatten
+from emgnet.evaluation.overrides import CONF, groups
 
 _NUMBER = re.compile(r"\+?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?|null|scale|auto")
 _LIGHT = {

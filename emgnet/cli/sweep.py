@@ -33,7 +33,7 @@ class Sweep(Callback):
             self._begin(config)  # Hydra would swallow any exception but SystemExit
 
     def _begin(self, config: DictConfig) -> None:
-        from emgnet.cli.config import plain
+        from emgnet.evaluation.config import plain
 
         parser = OverridesParser.create()
         typed = {
@@ -83,10 +83,10 @@ class Sweep(Callback):
 
 
 def _survey(base: dict[str, Any]) -> tuple[Any, Any, Any]:
-    from emgnet.cli.config import instance
     from emgnet.data.dataset import Dataset
     from emgnet.data.splits import Split
     from emgnet.data.survey import survey
+    from emgnet.evaluation.config import instance
 
     data = instance(Dataset, base["data"])
     return data, survey(data)[0], Split.from_settings(base["split"])

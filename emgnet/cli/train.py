@@ -6,8 +6,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from emgnet.cli import overrides
 from emgnet.cli.console import command
+from emgnet.evaluation import overrides
 
 _HELP = """\
 usage: emgnet train [+experiment=NAME] [GROUP=NAME ...] [KEY=VALUE ...] [-m]

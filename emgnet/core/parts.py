@@ -4,7 +4,7 @@ from typing import Any, ClassVar, Self
 
 from torch import nn
 
-from emgnet.core.errors import EmgnetError
+from emgnet.core.errors import EmgnetError, suggestion
 from emgnet.core.settings import Settings
 
 
@@ -29,6 +29,28 @@ class Part(Settings, nn.Module):
     def __post_init__(self) -> None:
         nn.Module.__init__(self)
         super().__post_init__()
+
+    @classmethod
+    def named(cls, given: object) -> Self:
+        """`given` itself or, for a name, a part with its default settings."""
+        known = {name: kind for (group, name), kind in Part._known.items() if group == cls.key}
+        if isinstance(given, str):
+            if given not in known:
+                raise EmgnetError(f"There is no {cls.key}={given}. {suggestion(given, known)}")
+            given = known[given]()
+        if not isinstance(given, cls):
+            remedy = (
+                f"Call it: {given.__name__}()."
+                if isinstance(given, type)
+                else suggestion("", known)
+            )
+            raise EmgnetError(f"{cls.key} is not an emgnet {cls.__name__}, or its name. {remedy}")
+        return given
+
+    __repr__ = nn.Module.__repr__
+
+    def extra_repr(self) -> str:
+        return self._changed()
 
     def describe(self) -> dict[str, Any]:
         return {"name": self.name, "settings": self.settings()}

@@ -43,6 +43,7 @@ class Settings:
     """Subclasses are keyword-only dataclasses. `key` is where the fields sit in the config."""
 
     key: ClassVar[str] = ""
+    presets: ClassVar[dict[str, dict[str, Any]]] = {}  # the config group's options
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -73,12 +74,42 @@ class Settings:
         """Like calling the class, with a clear message for an unknown key."""
         if not isinstance(values, Mapping):
             raise EmgnetError(f"{cls.key}={values} cannot be used. Set one of {cls.key}'s keys.")
-        known = _adapters(cls)
         for name in values:
-            if name not in known:
-                hint = suggestion(cls._path(name), map(cls._path, known))
-                raise EmgnetError(f"There is no key {cls._path(name)}. {hint}")
+            cls.require(name)
         return cls(**values)
+
+    @classmethod
+    def require(cls, name: str) -> None:
+        """Refuse a name that is none of the fields."""
+        if name not in (known := _adapters(cls)):
+            hint = suggestion(cls._path(name), map(cls._path, known))
+            raise EmgnetError(f"There is no key {cls._path(name)}. {hint}")
+
+    @classmethod
+    def of(cls, given: Self | Mapping[str, Any] | str | None) -> Self:
+        """For an argument that is an object, its keys, a preset's name, or None for the default."""
+        if isinstance(given, str) and cls.presets:
+            if given not in cls.presets:
+                raise EmgnetError(
+                    f"There is no {cls.key}={given}. {suggestion(given, cls.presets)}"
+                )
+            given = cls.presets[given]
+        if isinstance(given, cls):
+            return given
+        return cls.from_settings({} if given is None else given)  # type: ignore[arg-type]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._changed()})"
+
+    def _changed(self) -> str:
+        """The settings that differ from their defaults, as in a call."""
+        defaults = {f.name: f.default for f in dataclasses.fields(self)}  # type: ignore[arg-type]
+        changed = (
+            f"{name}={value!r}"
+            for name, value in self.settings().items()
+            if (tuple(value) if isinstance(value, list) else value) != defaults[name]
+        )
+        return ", ".join(changed)
 
     def settings(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _adapters(type(self))}

@@ -72,12 +72,18 @@ def read_json(path: Path, newest_format: int, remedy: str) -> dict[str, Any]:
     return content
 
 
-def print_csv(out: TextIO, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def print_csv(out: TextIO, header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(header)
+    if header:
+        writer.writerow(header)
     for row in rows:
         writer.writerow(f"'{v}" if isinstance(v, str) and _FORMULA.match(v) else v for v in row)
+
+
+def unescaped(cell: str) -> str:
+    """The text that `print_csv` was given for a cell."""
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

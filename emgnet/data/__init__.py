@@ -3,6 +3,7 @@
 import sys
 
 from emgnet.core.layout import Window
+from emgnet.data.arrays import Arrays
 from emgnet.data.dataset import Dataset
 from emgnet.data.preprocess import Preprocess
 from emgnet.data.reading import files
@@ -20,6 +21,7 @@ from emgnet.data.sources import Source
 from emgnet.data.splits import Split
 
 __all__ = [
+    "Arrays",
     "CapgMyoA",
     "CapgMyoB",
     "CapgMyoC",

@@ -111,6 +111,15 @@ class Dataset(Settings):
         return [recording for recording in recordings if recording.session in sessions]
 
 
+def as_dataset(data: object) -> Dataset:
+    if not isinstance(data, Dataset):
+        raise EmgnetError(
+            f"The data is a {type(data).__name__}, not a data set. Pass one such as "
+            "emgnet.data.Grasps(), Files(root=..., pattern=...) or Arrays(trials, gestures, ...)."
+        )
+    return data
+
+
 def chosen(key: str, wanted: list[str] | None, present: list[str], where: str = "") -> list[str]:
     """Those of `present` that are `wanted`. Case and leading zeros do not matter."""
     if wanted is None:

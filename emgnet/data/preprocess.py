@@ -1,6 +1,6 @@
 """What happens to a signal before features: causal filters, then denoising of each window."""
 
-from typing import TYPE_CHECKING, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self
 
 from emgnet.core.errors import EmgnetError
 from emgnet.core.settings import Count, NonNegative, Positive, Positives, Settings
@@ -24,6 +24,11 @@ class Preprocess(Settings):
     """A cut-off of `auto` is the data set's own, and null turns that filter off."""
 
     key = "preprocess"
+    presets: ClassVar = {
+        "filter": {},
+        "denoise": {"denoise": True},
+        "none": dict.fromkeys(("highpass_hz", "lowpass_hz", "notch_hz")),
+    }
 
     gain: Positive = 1.0
     highpass_hz: Positive | Literal["auto"] | None = "auto"

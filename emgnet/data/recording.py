@@ -1,12 +1,14 @@
 """The one data type that everything after a loader sees."""
 
-from collections.abc import Iterator
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from emgnet.core.errors import EmgnetError
+from emgnet.core.errors import EmgnetError, listing
 
 Grid = tuple[tuple[int, ...], ...]
 
@@ -54,12 +56,42 @@ class Recording:
             if not (finite := np.isfinite(channel)).all():
                 raise EmgnetError(
                     f"{self.source} has NaN or an infinite value in channel {name}, at sample "
-                    f"{finite.argmin() + 1}. Repair the gap, or remove the file."
+                    f"{finite.argmin() + 1}. Repair the gap, or leave that recording out."
                 )
+
+    def __repr__(self) -> str:
+        trials = Counter(gesture for gesture, _ in {(s.gesture, s.trial): 0 for s in self.segments})
+        labels = f", trials: {listing(f'{g} × {n}' for g, n in trials.items())}" * bool(trials)
+        return (
+            f"Recording({self.source}: {len(self.channels)} channels ({listing(self.channels, 8)}) "
+            f"in {self.unit}, {self.signal.shape[1] / self.rate_hz:.3g} s "
+            f"at {self.rate_hz:g} Hz{labels})"
+        )
 
 
 def grid_of(indices: np.ndarray) -> Grid:
     return tuple(map(tuple, indices.astype(int).tolist()))
+
+
+def grid_from(spec: list[int] | list[list[str]] | None, channels: Sequence[str]) -> Grid | None:
+    """From `[rows, columns]`, or from rows of channel names or of numbers from 1."""
+    if not spec:
+        return None
+    count = len(channels)
+    shape = [size for size in spec if isinstance(size, int)]
+    if len(shape) == 2 and math.prod(shape) == count:
+        return grid_of(np.arange(count).reshape(shape))
+    rows = [[name.casefold() for name in row] for row in spec if isinstance(row, list)]
+    cells = [name for row in rows for name in row]
+    known = {name.casefold(): i for i, name in enumerate(channels)}
+    if not set(cells) <= set(known):
+        known = {str(i + 1): i for i in range(count)}
+    if not cells or len(set(cells) & set(known)) < len(cells) or len(set(map(len, rows))) > 1:
+        raise EmgnetError(
+            f"data.grid does not fit the {count} channels ({listing(channels)}). Give "
+            "[rows,columns], or equal rows that list channels once, by name or number."
+        )
+    return tuple(tuple(known[name] for name in row) for row in rows)
 
 
 def runs(labels: np.ndarray) -> Iterator[tuple[int, int]]:

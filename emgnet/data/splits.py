@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from emgnet.data.survey import Survey, Trial, by_session, shares_numbers
 _VALIDATION_SHARE = 0.2
 
 Trials = list[Trial]
+Protocol = Literal["holdout", "odd_even", "kfold", "cross_session", "cross_subject"]
 
 
 @dataclass
@@ -34,8 +35,9 @@ class Fold:
 
 class Split(Settings):
     key = "split"
+    presets: ClassVar = {name: {"protocol": name} for name in get_args(Protocol)}
 
-    protocol: Literal["holdout", "odd_even", "kfold", "cross_session", "cross_subject"] = "holdout"
+    protocol: Protocol = "holdout"
     train_trials: Count | None = None
     calibration_trials: Natural = 0
     folds: Count = 10
@@ -221,3 +223,10 @@ def final_folds(split: Split, survey: Survey) -> list[Fold]:
         name = "final" if split.protocol == "cross_subject" else f"final_subject-{trial.subject}"
         groups.setdefault(name, []).append(trial)
     return [Split()._fold(name, trials, []) for name, trials in groups.items()]
+
+
+def whole_fold(survey: Survey) -> Fold:
+    """One fold that trains on every subject's trials, and tests nothing."""
+    subjects = {trial.subject for trial in survey.trials}
+    name = "final" if len(subjects) > 1 else f"final_subject-{min(subjects)}"
+    return Split()._fold(name, survey.trials, [])

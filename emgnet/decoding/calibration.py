@@ -15,8 +15,9 @@ from torch import Tensor
 
 from emgnet.core.errors import EmgnetError
 from emgnet.features.frontend import FrontEnd
-from emgnet.models.base import Model, class_means
-from emgnet.training.classifier import Classifier, seeded
+from emgnet.models.base import class_means
+from emgnet.training.classifier import Classifier
+from emgnet.training.fitting import seeded
 from emgnet.training.trainer import Trainer
 
 _ENOUGH = 0.97  # accuracy on the old examples, above which they would add nothing
@@ -59,7 +60,7 @@ def calibrate(
 
 def _train(front: FrontEnd, old: Classifier, values: Tensor, y: Tensor, pooled: bool) -> Classifier:
     with seeded(0):
-        new = Classifier(Model.from_description(old.recipe), front, old.classes)
+        new = Classifier(old.model.replace(**old.recipe["settings"]), front, old.classes)
         x = new.fit_stages(values)
         if pooled:
             # Old gestures are moved part of the way to the new ones, some further than others.

@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import safetensors.torch
@@ -19,12 +19,19 @@ from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.core.layout import Layout
 from emgnet.core.storage import read_json, replacing, write_json
 from emgnet.data.preprocess import Preprocess
+from emgnet.data.recording import Recording
+from emgnet.data.units import conformed
 from emgnet.decoding.calibration import calibrate
 from emgnet.decoding.stream import Decision, Stream, as_signal
 from emgnet.features.base import Feature
 from emgnet.features.frontend import FrontEnd
 from emgnet.models.base import Model
-from emgnet.training.classifier import Classifier, seeded
+from emgnet.models.custom import Custom
+from emgnet.training.classifier import Classifier
+from emgnet.training.fitting import seeded
+
+if TYPE_CHECKING:
+    from emgnet.training.datamodule import EMGDataModule
 
 _FORMAT = 1
 _DESCRIPTION, _WEIGHTS = "decoder.json", "weights.safetensors"
@@ -32,7 +39,7 @@ _REMEDY = "Copy the decoder's whole folder again, or train again."
 
 
 class Decoder:
-    """Turns `(channels, time)` EMG into decisions. Get one from `emgnet.load`.
+    """Turns `(channels, time)` EMG into decisions. Get one from `emgnet.load` or `emgnet.fit`.
 
     Attributes:
         classes: The gestures that it can decide on.
@@ -47,6 +54,30 @@ class Decoder:
         self._front, self._classifier = front, classifier.cpu()
         self.classes, self.simulated = tuple(classes), simulated
         self.channels, self.rate_hz = front.layout.channels, front.layout.rate_hz
+
+    @classmethod
+    def from_module(cls, module: torch.nn.Module, data: "EMGDataModule") -> "Decoder":
+        """The decoder of a network that was trained on `data`. It takes a copy of the weights.
+
+        Args:
+            module: A `GestureModule`, or any module whose `forward` maps `x` to class scores.
+            data: Supplies the filters, the features and their scaling.
+        """
+        return cls(*data._adopted(module), data.classes, data._pipeline.data.simulated)
+
+    def __repr__(self) -> str:
+        layout, features = self._front.layout, self._front.features
+        return (
+            f"Decoder({' + '.join(f.name for f in features)} → {self._classifier.model.name} for "
+            f"{listing(self.classes)}; {len(self.channels)} channels at {self.rate_hz:g} Hz, "
+            f"windows of {1000 * layout.samples / self.rate_hz:g} ms"
+            f"{'; simulated data' * self.simulated})"
+        )
+
+    def _samples(self, signal: ArrayLike | Recording) -> np.ndarray:
+        if isinstance(signal, Recording):
+            signal = conformed(signal, self._front.layout)
+        return as_signal(signal, len(self.channels))
 
     def stream(
         self, *, rate_hz: float | None = None, smooth: int = 1, reject_below: float = 0.0
@@ -64,14 +95,14 @@ class Decoder:
 
     def predict(
         self,
-        signal: ArrayLike,
+        signal: ArrayLike | Recording,
         *,
         rate_hz: float | None = None,
         smooth: int = 1,
         reject_below: float = 0.0,
     ) -> list[Decision]:
-        """Decide on every window of a `(channels, time)` recording. Options are as in `stream`."""
-        x = as_signal(signal, len(self.channels))
+        """Decide on every window of a `(channels, time)` signal. Options are as in `stream`."""
+        x = self._samples(signal)
         self._front.layout.check("The signal", x.shape[1], None)
         decisions = self.stream(rate_hz=rate_hz, smooth=smooth, reject_below=reject_below).push(x)
         if lost := sum(decision.confidence == 0 for decision in decisions):
@@ -79,7 +110,10 @@ class Decoder:
         return decisions
 
     def calibrate(
-        self, signal: ArrayLike | Mapping[str, ArrayLike], *, rate_hz: float | None = None
+        self,
+        signal: ArrayLike | Recording | Mapping[str, ArrayLike | Recording],
+        *,
+        rate_hz: float | None = None,
     ) -> "Decoder":
         """A new decoder for electrodes that were put on again. This one stays as it is.
 
@@ -100,7 +134,7 @@ class Decoder:
         layout, starts, labels = self._front.layout, [], []
         parts: list[np.ndarray] = []
         for label, (what, own) in enumerate(named.items()):
-            x = as_signal(own, len(self.channels))
+            x = self._samples(own)
             layout.check(what, x.shape[1], rate_hz)
             if not np.isfinite(x).all():
                 raise EmgnetError(f"{what} holds NaN or infinite samples. Cut them out.")
@@ -145,8 +179,13 @@ def _digest(description: dict[str, Any], weights: bytes) -> str:
     return hashlib.sha256(json.dumps(description, sort_keys=True).encode() + weights).hexdigest()
 
 
-def load(folder: str | PathLike[str]) -> Decoder:
-    """Open a decoder that a run saved under `decoders/`. No pickle is read, and no code is run."""
+def load(folder: str | PathLike[str], network: torch.nn.Module | None = None) -> Decoder:
+    """Open a saved decoder. No pickle is read, and no code is run.
+
+    Args:
+        folder: One of a run's `decoders/`, or what `Decoder.save` wrote.
+        network: If the decoder was made from a torch module of your own, a new one of that kind.
+    """
     folder = Path(folder)
     if not (folder / _DESCRIPTION).is_file():
         inner = [*folder.glob(f"*/{_DESCRIPTION}"), *folder.glob(f"decoders/*/{_DESCRIPTION}")]
@@ -165,13 +204,15 @@ def load(folder: str | PathLike[str]) -> Decoder:
             f"that was saved with it. {_REMEDY}"
         )
     try:
-        return _build(description, safetensors.torch.load(weights))
+        return _build(description, safetensors.torch.load(weights), network)
     except (KeyError, TypeError, ValueError, RuntimeError, safetensors.SafetensorError) as error:
         cause = error if isinstance(error, EmgnetError) else f"{error!r}. {_REMEDY}"
         raise EmgnetError(f"{folder} cannot be loaded: {cause}") from None
 
 
-def _build(description: dict[str, Any], state: dict[str, torch.Tensor]) -> Decoder:
+def _build(
+    description: dict[str, Any], state: dict[str, torch.Tensor], network: torch.nn.Module | None
+) -> Decoder:
     front = FrontEnd(
         TypeAdapter(Layout).validate_python(description["layout"]),
         Preprocess.from_settings(description["preprocess"]),
@@ -180,9 +221,25 @@ def _build(description: dict[str, Any], state: dict[str, torch.Tensor]) -> Decod
     )
     classes = description["classes"]
     model = Model.from_description(description["model"])
+    if isinstance(model, Custom):
+        if network is None:
+            raise EmgnetError(
+                f"it holds the weights of a {model.kind}, and no code. From Python, make one and "
+                "pass it: emgnet.load(folder, network=...)."
+            )
+        model.module = network
     with seeded(0):
         classifier = Classifier(model, front, len(classes), description["chosen"])
     for name, buffer in classifier.named_buffers():  # such as support vectors, sized by the fit
-        buffer.resize_(state[name].shape)
-    classifier.load_state_dict(state)
+        if name in state and not torch.nn.parameter.is_lazy(buffer):
+            buffer.resize_(state[name].shape)
+    try:
+        classifier.load_state_dict(state)
+    except RuntimeError as error:
+        if not isinstance(model, Custom):
+            raise
+        cause = str(error).splitlines()[-1].strip()
+        raise EmgnetError(
+            f"network is not built like the {model.kind} that was saved ({cause})"
+        ) from None
     return Decoder(front, classifier, classes, description["simulated"])

@@ -1,22 +1,20 @@
 """Training and testing one fold."""
 
-import time
-import zlib
-from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import torch
 
-from emgnet.data.splits import Fold, Trials
+from emgnet.core.stopwatch import Stopwatch
+from emgnet.data.splits import Fold
 from emgnet.decoding.calibration import calibrate
 from emgnet.decoding.decoder import Decoder
 from emgnet.evaluation import illustrations, metrics
-from emgnet.evaluation.experiment import Experiment, Plan
-from emgnet.models.base import Examples, class_means
-from emgnet.training.classifier import Classifier, train_classifier
+from emgnet.evaluation.experiment import Experiment
+from emgnet.training.classifier import Classifier
+from emgnet.training.fitting import train_fold
+from emgnet.training.plan import Plan
+from emgnet.training.trainer import Watch
 from emgnet.training.windows import SubjectWindows
 
 PREDICTION_COLUMNS = (
@@ -25,45 +23,22 @@ PREDICTION_COLUMNS = (
 _TEST_BATCH = 512
 
 
-class Stopwatch:
-    def __init__(self) -> None:
-        self.seconds: dict[str, float] = defaultdict(float)
-
-    @contextmanager
-    def __call__(self, stage: str) -> Iterator[None]:
-        start = time.perf_counter()
-        yield
-        self.seconds[stage] += time.perf_counter() - start
-
-
 class FoldRunner:
-    """Holds the features of the subjects that the current fold needs, and of no others."""
+    """Trains and tests an experiment's folds. `example` is the subject whose signal is drawn."""
 
-    def __init__(self, experiment: Experiment, plan: Plan) -> None:
-        self.experiment, self.plan = experiment, plan
-        self.subjects: dict[str, SubjectWindows] = {}
+    def __init__(self, experiment: Experiment, plan: Plan, example: str) -> None:
+        self.experiment, self.plan, self.example = experiment, plan, example
         self.drawn: dict[str, dict[str, Any]] = {}
 
-    def run(self, fold: Fold) -> tuple[Decoder, dict[str, Any]]:
+    def run(self, fold: Fold, watched: Watch | None = None) -> tuple[Decoder, dict[str, Any]]:
         """The decoder, and a record with the fold's `result`, `predictions` and `illustrations`."""
-        watch = Stopwatch()
-        self._load({t.subject for t in fold.train + fold.test}, watch)
-        trained = {trial.gesture for trial in fold.train}
-        classes = [gesture for gesture in self.plan.survey.classes if gesture in trained]
+        experiment, watch = self.experiment, Stopwatch()
+        data = self.plan.load(fold, experiment.trainer.device(), watch, self._draw)
         with watch("train"):
-            classifier, fitted, validation_accuracy = train_classifier(
-                self.experiment.model,
-                self.plan.front,
-                len(classes),
-                self._examples(fold.train, classes),
-                self._examples(fold.validation, classes) if fold.validation else None,
-                self.experiment.trainer
-                if fold.test
-                else self.experiment.trainer.replace(refit=True),
-                zlib.crc32(f"{self.experiment.seed}/{fold.name}".encode()),
+            classifier, fitted, validation_accuracy = train_fold(
+                experiment.model, data, experiment.trainer.replace(watched), experiment.seed
             )
-            classifier.maps = torch.nn.Buffer(self._maps(fold.train + fold.validation, classes))
-        front, windows = self.plan.front, self.subjects[fold.subject]
+        front, classes, windows = data.front, data.classes, data.subjects[fold.subject]
         if fold.calibration and self.experiment.calibration != "none":
             with watch("calibrate"):
                 windows, classifier = self._calibrate(fold, classifier.cpu(), classes)
@@ -79,39 +54,16 @@ class FoldRunner:
             **scores,
             "chosen": fitted.chosen,
             "history": fitted.history,
+            "refit_history": fitted.refit_history,
             "seconds": watch.seconds,
         }
         decoder = Decoder(front, classifier, classes, self.experiment.data.simulated)
         drawn = self.drawn.get(fold.subject, {})
         return decoder, {"result": result, "predictions": rows, "illustrations": drawn}
 
-    def _load(self, needed: set[str], watch: Stopwatch) -> None:
-        self.subjects = {name: own for name, own in self.subjects.items() if name in needed}
-        data = self.experiment.data
-        for subject in data.files:
-            recordings, self.plan.first = self.plan.first, []  # the first subject's, once
-            if subject in needed and subject not in self.subjects:
-                with watch("load"):
-                    recordings = recordings or data.load(subject)
-                with watch("features"):
-                    windows = SubjectWindows(recordings, self.plan.front, self.plan.device)
-                    first = subject == self.plan.folds[0].subject
-                    self.drawn[subject] = illustrations.of(windows, self.plan.survey.classes, first)
-                    windows.compute(self.experiment.cache)
-                self.subjects[subject] = windows
-
-    def _examples(self, trials: Trials, classes: list[str]) -> Examples:
-        overlap = all(feature.stored for feature in self.plan.front.features)
-        chosen = [(own, own.select(trials, overlap)) for own in self.subjects.values()]
-        x = torch.cat([own.values(index) for own, index in chosen if len(index)])
-        y = np.concatenate([own.labels(index, classes) for own, index in chosen])
-        return x, torch.from_numpy(y).to(x.device)
-
-    def _maps(self, trials: Trials, classes: list[str]) -> torch.Tensor:
-        chosen = [(own, own.select(trials)) for own in self.subjects.values()]
-        levels = torch.cat([own.levels[index] for own, index in chosen])
-        y = np.concatenate([own.labels(index, classes) for own, index in chosen])
-        return class_means(levels, torch.from_numpy(y), len(classes))
+    def _draw(self, subject: str, windows: SubjectWindows) -> None:
+        classes = self.plan.survey.classes
+        self.drawn[subject] = illustrations.of(windows, classes, subject == self.example)
 
     def _calibrate(
         self, fold: Fold, classifier: Classifier, classes: list[str]

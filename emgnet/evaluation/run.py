@@ -3,7 +3,10 @@
 import platform
 import shutil
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -13,91 +16,161 @@ import torch
 from tqdm import tqdm
 
 from emgnet import __version__
+from emgnet.core.stopwatch import Stopwatch
 from emgnet.core.storage import write_csv
 from emgnet.data.splits import Fold, final_folds
+from emgnet.decoding.decoder import Decoder
 from emgnet.evaluation import folder as files
-from emgnet.evaluation.experiment import Experiment, Plan
-from emgnet.evaluation.folds import PREDICTION_COLUMNS, FoldRunner, Stopwatch
+from emgnet.evaluation.experiment import Experiment
+from emgnet.evaluation.folds import PREDICTION_COLUMNS, FoldRunner
 from emgnet.evaluation.metrics import METRICS
-from emgnet.evaluation.tracking import Tracker
+from emgnet.training.checkpoint import Checkpoint
+from emgnet.training.plan import Plan
+from emgnet.training.trackers import Job, Tracker, Tracking
+from emgnet.training.trainer import Watch
 
 _LIBRARIES = ("torch", "lightning", "numpy", "scipy", "numba")
 
 
-def run(
-    experiment: Experiment, folder: Path, config: Mapping[str, Any], tracker: Tracker, report: bool
-) -> dict[str, Any] | None:
-    """Do what is not yet done in `folder`, and return the results.
+@dataclass
+class Run:
+    """An experiment and its folder.
 
-    Of several processes that a launcher started, all train but only the first writes. The
-    others return None.
+    Attributes:
+        config: The settings as they are recorded.
+        report: Draws the folder's report, if one is wanted.
+        verbose: Whether folds are announced where there is no terminal for a progress bar.
+        decoders: If given, receives the decoders that this process trains.
     """
-    files.refuse_other(folder, files.SETTINGS, files.identity(config))
-    watch = Stopwatch()
-    with watch("check"):
-        plan = experiment.plan()
-    folds = plan.folds + (
-        final_folds(experiment.split, plan.survey) if experiment.final_fit else []
-    )
-    runner = FoldRunner(experiment, plan)
-    if not experiment.trainer.writes:
-        for fold in [] if (folder / files.RESULTS).exists() else _unfinished(folds, folder):
-            runner.run(fold)
-        return None
 
-    with files.locked(folder):
-        files.refuse_other(folder, files.SETTINGS, files.identity(config))
-        files.claim(folder, files.identity(config), plan.survey.digest)
-        if not (folder / files.RESULTS).exists():
-            _run_folds(runner, folds, folder, verbose=report)
-            _collect(experiment, plan, folder, config, watch)
-        results = files.read(folder / files.RESULTS)
-        if report and not (folder / "report.html").exists():
-            with watch("report"):
-                from emgnet.reporting.run_report import write_report
+    experiment: Experiment
+    tracker: Tracker
+    folder: Path
+    config: Mapping[str, Any]
+    report: Callable[[Path], object] | None = None
+    verbose: bool = False
+    decoders: dict[str, Decoder] | None = None
+    watch: Stopwatch = field(default_factory=Stopwatch)
 
-                write_report(folder)
-            results["seconds"]["report"] = watch.seconds["report"]
+    def complete(self) -> dict[str, Any] | None:
+        """Do what is not yet done in the folder, and return the results.
+
+        Of several processes that a launcher started, all train but only the first writes. The
+        others return None.
+        """
+        experiment, folder, identity = self.experiment, self.folder, files.identity(self.config)
+        files.refuse_other(folder, files.SETTINGS, identity)
+        with self.watch("check"):
+            plan = experiment.plan()
+            tested = experiment.tested_folds(plan)
+        plan.tell()
+        folds = tested + (
+            final_folds(experiment.split, plan.survey) if experiment.final_fit else []
+        )
+        runner = FoldRunner(experiment, plan, tested[0].subject)
+        if not experiment.trainer.writes:
+            for fold in [] if (folder / files.RESULTS).exists() else self._unfinished(folds):
+                runner.run(fold, Watch(checkpoint=Checkpoint(self._checkpoint(fold))))
+            return None
+
+        with files.locked(folder):
+            files.refuse_other(folder, files.SETTINGS, identity)
+            files.claim(folder, identity, plan.survey.digest)
+            results = (
+                files.read(folder / files.RESULTS) if (folder / files.RESULTS).exists() else {}
+            )
+            # The progress folder goes last, so that a run that was not logged to its end has one.
+            logged = results and results["config"]["logger"] == self.config["logger"]
+            if logged and not (folder / files.PROGRESS).exists():
+                print(f"{folder} was already finished.", file=sys.stderr)
+            else:
+                results = self._tracked(runner, folds, tested, results)
+            if self.report and not (folder / "report.html").exists():
+                with self.watch("report"):
+                    self.report(folder)
+                results["seconds"]["report"] = self.watch.seconds["report"]
+                files.write(folder / files.RESULTS, results)
+        return results
+
+    def _tracked(
+        self, runner: FoldRunner, folds: list[Fold], tested: list[Fold], results: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Train the folds unless there are `results`, and log everything."""
+        folder, plan = self.folder, runner.plan
+        sweep = folder.parent.name if (folder.parent / files.SWEEP).exists() else None
+        job = Job(folder, self.config, self.experiment.data.simulated, plan.survey.classes, sweep)
+        (folder / files.PROGRESS).mkdir(exist_ok=True)
+        tracking, failed = Tracking(self.tracker, job), True
+        try:
+            if results:
+                for result in results["folds"]:
+                    tracking.fold(result, _scores(result), new=False)
+                results["config"]["logger"] = self.config["logger"]
+            else:
+                self._train(runner, folds, tracking)
+                records = [files.read(self._progress(fold)) for fold in tested]
+                results = _collect(self.experiment, plan, folder, records, self.watch)
+                results["config"] = self.config
             files.write(folder / files.RESULTS, results)
-        # The progress folder goes last, so that a run killed just before this is still logged.
-        if (folder / files.PROGRESS).exists() or results["config"]["logger"] != config["logger"]:
-            results["config"]["logger"] = config["logger"]
-            tracker.log(folder, results)
-            files.write(folder / files.RESULTS, results)
-            shutil.rmtree(folder / files.PROGRESS, ignore_errors=True)
-        else:
-            print(f"{folder} was already finished.", file=sys.stderr)
-    return results
+            tracking.finish(results)
+            failed = False
+        finally:
+            tracking.close(failed)
+        shutil.rmtree(folder / files.PROGRESS, ignore_errors=True)
+        if tracking.failed:
+            (folder / files.PROGRESS).mkdir(exist_ok=True)
+        return files.read(folder / files.RESULTS)
+
+    def _progress(self, fold: Fold) -> Path:
+        return self.folder / files.PROGRESS / f"{fold.name}.json"
+
+    def _checkpoint(self, fold: Fold) -> Path:
+        return self.folder / files.CHECKPOINTS / f"{fold.name}.ckpt"
+
+    def _unfinished(self, folds: list[Fold]) -> list[Fold]:
+        return [fold for fold in folds if not self._progress(fold).exists()]
+
+    def _train(self, runner: FoldRunner, folds: list[Fold], tracking: Tracking) -> None:
+        remaining = self._unfinished(folds)
+        if done := len(folds) - len(remaining):
+            print(f"Resuming: {done} of {len(folds)} folds are finished.", file=sys.stderr)
+        with tqdm(total=len(folds), unit="fold", leave=False, disable=None) as bar:
+            for number, fold in enumerate(folds, 1):
+                if new := fold in remaining:
+                    bar.set_description(fold.name)
+                    if bar.disable and self.verbose:
+                        print(f"[{number}/{len(folds)}] {fold.name}", file=sys.stderr)
+                    result = self._train_fold(runner, fold, tracking)
+                else:
+                    result = files.read(self._progress(fold))["result"]
+                self._checkpoint(fold).unlink(missing_ok=True)
+                tracking.fold(result, _scores(result) if fold.test else {}, new)
+                bar.update()
+        with suppress(OSError):
+            (self.folder / files.CHECKPOINTS).rmdir()
+
+    def _train_fold(self, runner: FoldRunner, fold: Fold, tracking: Tracking) -> dict[str, Any]:
+        checkpoint = Checkpoint(self._checkpoint(fold))
+        own = self.folder / "callbacks" / fold.name
+        decoder, record = runner.run(
+            fold, Watch(partial(tracking.epoch, fold.name), checkpoint, own)
+        )
+        decoder.save(self.folder / "decoders" / fold.name)
+        files.write(self._progress(fold), record)
+        if self.decoders is not None:
+            self.decoders[fold.name] = decoder
+        result: dict[str, Any] = record["result"]
+        return result
 
 
-def _progress(folder: Path, fold: Fold) -> Path:
-    return folder / files.PROGRESS / f"{fold.name}.json"
-
-
-def _unfinished(folds: list[Fold], folder: Path) -> list[Fold]:
-    return [fold for fold in folds if not _progress(folder, fold).exists()]
-
-
-def _run_folds(runner: FoldRunner, folds: list[Fold], folder: Path, verbose: bool) -> None:
-    remaining = _unfinished(folds, folder)
-    done = len(folds) - len(remaining)
-    if done:
-        print(f"Resuming: {done} of {len(folds)} folds are finished.", file=sys.stderr)
-    with tqdm(total=len(folds), initial=done, unit="fold", leave=False, disable=None) as bar:
-        for number, fold in enumerate(remaining, done + 1):
-            bar.set_description(fold.name)
-            if bar.disable and verbose:
-                print(f"[{number}/{len(folds)}] {fold.name}", file=sys.stderr)
-            decoder, record = runner.run(fold)
-            decoder.save(folder / "decoders" / fold.name)
-            files.write(_progress(folder, fold), record)
-            bar.update()
+def _scores(result: Mapping[str, Any]) -> dict[str, float]:
+    return {n: result[n] for n in (*METRICS, "validation_accuracy") if result[n] is not None}
 
 
 def _collect(
-    experiment: Experiment, plan: Plan, folder: Path, config: Mapping[str, Any], watch: Stopwatch
-) -> None:
-    records = [files.read(_progress(folder, fold)) for fold in plan.folds]
+    experiment: Experiment, plan: Plan, folder: Path, records: list[Any], watch: Stopwatch
+) -> dict[str, Any]:
+    """Write the folds' predictions and illustrations, and return the results."""
     folds = [record["result"] for record in records]
     rows = (row for record in records for row in record["predictions"])
     write_csv(folder / "predictions.csv", PREDICTION_COLUMNS, rows)
@@ -109,7 +182,7 @@ def _collect(
             watch.seconds[stage] += seconds
     validated = [f["validation_accuracy"] for f in folds if f["validation_accuracy"] is not None]
     layout = plan.front.layout
-    results = {
+    return {
         "simulated": experiment.data.simulated,
         "classes": plan.survey.classes,
         "summary": {name: float(np.mean([fold[name] for fold in folds])) for name in METRICS},
@@ -129,13 +202,11 @@ def _collect(
             "model": experiment.model.name,
             "split": experiment.split.protocol,
             "calibration": experiment.calibration,
-            "device": plan.device,
+            "device": experiment.trainer.device(),
             "threads": torch.get_num_threads(),
         },
         "feature_cache": experiment.cache.counts,
         "warnings": plan.warnings,
         "versions": {"emgnet": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _LIBRARIES},
-        "config": config,
     }
-    files.write(folder / files.RESULTS, results)

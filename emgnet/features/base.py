@@ -1,6 +1,6 @@
 """What a feature must provide."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
 from torch import Tensor, nn
@@ -46,6 +46,11 @@ class Feature(Part):
     def for_each_channel(self, names: Iterable[str]) -> list[str]:
         names = list(names)
         return [f"{channel}/{name}" for channel in self.layout.channels for name in names]
+
+
+def as_features(given: Feature | str | Sequence[Feature | str]) -> list[Feature]:
+    """For an argument that is a feature, its name, or a list of those."""
+    return [Feature.named(one) for one in (given if isinstance(given, list | tuple) else [given])]
 
 
 def safe_log(x: Tensor) -> Tensor:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from emgnet.models.base import MinibatchNetwork, Model
 from emgnet.models.convnet import ConvNet
+from emgnet.models.custom import Custom as Custom
 from emgnet.models.dnn import DNN
 from emgnet.models.feedforward import FFNN, Cascade
 from emgnet.models.knn import KNN

@@ -26,6 +26,7 @@ class Fitted:
 
     chosen: dict[str, Any] = field(default_factory=dict)
     history: dict[str, list[float]] = field(default_factory=dict)
+    refit_history: dict[str, list[float]] = field(default_factory=dict)
 
 
 class Training(Protocol):
@@ -66,8 +67,14 @@ class Network(Model):
     Without them it trains for `epochs`, while the learning rate falls to zero.
     """
 
+    full_batch: ClassVar[bool] = True  # whether each step needs all examples
+
     epochs: Count = 40
     patience: Count = 5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.built_for: tuple[int, int, Layout] | None = None  # once a GestureModule has set it up
 
     def fit(self, train: Examples, validation: Examples | None, trainer: Training) -> Fitted:
         return trainer.train(self, train, validation)
@@ -97,6 +104,8 @@ class Network(Model):
 
 class MinibatchNetwork(Network):
     """A network trained by AdamW. Small data gets small batches, for 8 steps an epoch."""
+
+    full_batch = False
 
     batch_size: Count = 256
     learning_rate: Positive = 4e-3

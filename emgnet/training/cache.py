@@ -30,7 +30,7 @@ def _code_version(kind: type) -> str | None:
     import torch
 
     package = Path(__file__).parents[1]
-    files = [package / "data/preprocess.py"]
+    files = [package / "data" / "preprocess.py"]
     files += sorted([*package.glob("dsp/*.py"), *package.glob("features/*.py")])
     try:
         code = b"".join(file.read_bytes() for file in [*files, Path(inspect.getfile(kind))])

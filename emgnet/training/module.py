@@ -1,52 +1,124 @@
-"""The one LightningModule, which trains every network."""
+"""The LightningModule, which trains every network."""
 
-import logging
-import math
-import warnings
+import dataclasses
+from collections.abc import Mapping
 from typing import Any
 
 import lightning
 import torch
-from lightning.pytorch.plugins.environments import LightningEnvironment
 from torch import Tensor, nn
-from tqdm import tqdm
 
 from emgnet.core.errors import EmgnetError
-from emgnet.models.base import Examples, Fitted, Network
-from emgnet.training.datamodule import ExampleModule
-from emgnet.training.trainer import Trainer
-
-_CURVES = ("train_loss", "gradient_norm", "validation_loss", "validation_accuracy")
-
-for _name in ("lightning.pytorch", "lightning.fabric", "lightning_utilities"):
-    logging.getLogger(_name).setLevel(logging.ERROR)
+from emgnet.core.layout import Layout
+from emgnet.models import Model
+from emgnet.models.base import Examples, Network
+from emgnet.models.custom import Custom
+from emgnet.training.datamodule import EMGDataModule
 
 
-class _Learner(lightning.LightningModule):
-    """Curves are a buffer, so that they return with the weights from spawned processes."""
+class GestureModule(lightning.LightningModule):
+    """Trains one of emgnet's networks, or any module that maps `x` to class scores, in place.
 
-    def __init__(self, network: Network, epochs: int, validating: bool, seed: int) -> None:
+    It logs `train_loss`, `gradient_norm`, `validation_loss` and `validation_accuracy` each epoch,
+    and `test_loss` and `test_accuracy`. The Trainer decides when to stop; the learning rate falls
+    to zero over the second half of its `max_epochs`. `trainer.predict` gives probabilities, and
+    `Decoder.from_module` a decoder.
+
+    Args:
+        network: Such as `DNN()`, which is sized to the `EMGDataModule` and brings its own loss and
+            optimiser. A module of your own gets cross-entropy and AdamW.
+        **settings: For a module of your own: `learning_rate` (0.001), `weight_decay` (0.01) and
+            `label_smoothing` (0).
+
+    Example:
+        >>> from emgnet.data import Simulated
+        >>> from emgnet.models import DNN
+        >>> data = EMGDataModule(Simulated(n_subjects=1, n_sessions=1), features="td8")
+        >>> trainer = lightning.Trainer(max_epochs=2, barebones=True)
+        >>> trainer.fit(GestureModule(DNN()), datamodule=data)
+    """
+
+    def __init__(self, network: nn.Module | Mapping[str, Any], **settings: float) -> None:
         super().__init__()
-        self.network, self.validating, self.seed = network, validating, seed
-        self.curves = nn.Buffer(torch.full((epochs, len(_CURVES)), math.nan))
-        self.best: dict[str, Tensor] = {}
-        self.losses: dict[int, Tensor] = {}
-        self.totals: list[Tensor] = []
+        if isinstance(network, Mapping):  # from a checkpoint's hyperparameters
+            network = Model.from_description(dict(network))
+        if isinstance(network, Network):
+            if settings:
+                raise EmgnetError(
+                    f"{type(network).__name__} has settings of its own. Give "
+                    f"{', '.join(settings)} to it, not to GestureModule."
+                )
+            if not isinstance(network, Custom):
+                self.save_hyperparameters({"network": network.describe()})
+            self.network = network
+        elif isinstance(network, nn.Module) and not isinstance(network, Model):
+            self.network = Custom.around(network, windows=False, **settings)
+            self.save_hyperparameters(dict(settings))
+        else:
+            name = getattr(network, "__name__", type(network).__name__)
+            raise EmgnetError(
+                f"GestureModule needs a network, such as DNN() or a torch module, and got {name}. "
+                "For a model that is not trained by gradients, use emgnet.fit or emgnet.evaluate."
+            )
+        self.stops_early = False  # then the learning rate need not fall
+        self.losses: dict[int, Tensor] = {}  # of this epoch's batches
+        self._totals: list[Tensor] = []
+
+    def setup(self, stage: str) -> None:
+        data = getattr(self.trainer, "datamodule", None)
+        if not isinstance(data, EMGDataModule):
+            if self.network.built_for is None and not isinstance(self.network, Custom):
+                raise EmgnetError(
+                    f"{type(self.network).__name__} takes its size from the data. Pass an "
+                    "EMGDataModule: trainer.fit(module, datamodule=data)."
+                )
+        elif not data._given:
+            front = data._planned[0].front
+            self.network.accept([feature.name for feature in front.features])
+            self._build(len(front.names()), len(data.classes), front.layout)
+
+    def _build(self, inputs: int, classes: int, layout: Layout) -> None:
+        if self.network.built_for is None:
+            self.network.setup(inputs, classes, layout)
+            self.network.built_for = inputs, classes, layout
+        elif (built := self.network.built_for)[:2] != (inputs, classes):
+            raise EmgnetError(
+                f"The network was built for {built[0]} inputs and {built[1]} gestures, "
+                f"but this data has {inputs} and {classes}. Make a new network for it."
+            )
+
+    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if self.network.built_for:
+            inputs, classes, layout = self.network.built_for
+            checkpoint["emgnet"] = {
+                "format": 1,
+                "shape": [inputs, classes],
+                "layout": dataclasses.asdict(layout),
+            }
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        if stored := checkpoint.get("emgnet"):
+            inputs, classes = stored["shape"]
+            self._build(inputs, classes, Layout(**stored["layout"]))
+
+    def forward(self, x: Tensor) -> Tensor:
+        """Class scores for a batch of windows."""
+        scores: Tensor = self.network(x)
+        return scores
 
     def configure_optimizers(self) -> torch.optim.Optimizer:
         optimizer = self.network.optimizer()
-        self.rates = [group.get("lr") for group in optimizer.param_groups]
+        self._rates = [group.get("lr") for group in optimizer.param_groups]
+        if self.trainer.gradient_clip_val:  # which needs gradients unscaled before the step
+            optimizer._step_supports_amp_scaling = False  # type: ignore[attr-defined]
         return optimizer
 
-    def on_train_start(self) -> None:
-        torch.manual_seed(self.seed + self.global_rank)
-        hidden = None if self.trainer.is_global_zero else True  # None: unless on a terminal
-        self.bar = tqdm(total=len(self.curves), unit="epoch", leave=False, disable=hidden)
-
     def on_train_epoch_start(self) -> None:
-        factor = self.network.rate_factor(self.current_epoch, len(self.curves), self.validating)
-        for group, rate in zip(self.trainer.optimizers[0].param_groups, self.rates, strict=True):
-            if rate:
+        epochs = self.trainer.max_epochs or -1
+        open_ended = self.stops_early or epochs < 0
+        factor = self.network.rate_factor(self.current_epoch, epochs, open_ended)
+        for group, rate in zip(self.trainer.optimizers[0].param_groups, self._rates, strict=True):
+            if rate and not self.trainer.lr_scheduler_configs:
                 group["lr"] = rate * factor
 
     def training_step(self, batch: Examples, index: int) -> Tensor:
@@ -57,76 +129,44 @@ class _Learner(lightning.LightningModule):
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         if self.trainer.is_last_batch:
             norms = [p.grad.norm() for p in self.network.parameters() if p.grad is not None]
-            self.curves[self.current_epoch, 1] = torch.stack(norms).norm()
-
-    def validation_step(self, batch: Examples, index: int) -> None:
-        x, y = batch
-        logits = self.network.logits(x)
-        right = (logits.argmax(1) == y).sum()
-        self.totals.append(
-            torch.stack([self.network.loss(logits, y) * len(y), right, right.new_tensor(len(y))])
-        )
+            self._gradient_norm = torch.stack(norms).norm()
 
     def on_train_epoch_end(self) -> None:
-        epoch = self.current_epoch
-        self.curves[epoch, 0] = torch.stack(list(self.losses.values())).mean()
-        self.bar.update()
-        if self.validating:
-            totals = torch.stack(self.totals).sum(0)
-            self.totals.clear()
-            self.curves[epoch, 2:] = self.trainer.strategy.reduce(totals[:2] / totals[2])
-            best = _best_epoch(self.curves)
-            if best == epoch:
-                self.best = {k: v.clone() for k, v in self.network.state_dict().items()}
-            self.trainer.should_stop = epoch - best >= self.network.patience
+        if self.losses:
+            self._log("train_loss", torch.stack(list(self.losses.values())).mean())
+            self.losses.clear()
+        if (norm := vars(self).pop("_gradient_norm", None)) is not None:
+            self._log("gradient_norm", norm)
 
-    def on_train_end(self) -> None:
-        self.bar.close()
-        if self.best:
-            self.network.load_state_dict(self.best)
+    def validation_step(self, batch: Examples, index: int) -> None:
+        self._count(self.network.logits(batch[0]), batch[1])
 
+    def on_validation_epoch_end(self) -> None:
+        self._log_scores("validation")
 
-def _best_epoch(curves: Tensor) -> int:
-    return int(curves[:, 2].nan_to_num(math.inf).argmin())
+    def test_step(self, batch: Examples, index: int) -> None:
+        self._count(self(batch[0]), batch[1])
 
+    def on_test_epoch_end(self) -> None:
+        self._log_scores("test")
 
-def train_network(
-    network: Network, train: Examples, validation: Examples | None, trainer: Trainer
-) -> Fitted:
-    """Train in place. With validation examples, the best epoch's weights are kept."""
-    epochs = min(network.epochs, trainer.max_epochs or network.epochs)
-    seed = int(torch.randint(2**31, (), device="cpu"))
-    device = train[0].device
-    train = network.examples(train, training=True)
-    if validation is not None:
-        validation = network.examples(validation, training=False)
-    size, steps = network.batches(len(train[0]))
-    data = ExampleModule(train, validation, max(size, 4 * trainer.processes), steps, seed)
-    learner = _Learner(network.train(), epochs, validation is not None, seed)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="lightning|torch")
-        lightning.Trainer(
-            accelerator=device.type,
-            max_epochs=epochs,
-            barebones=True,
-            use_distributed_sampler=False,
-            limit_val_batches=0 if validation is None else None,
-            **_placement(trainer),
-        ).fit(learner, datamodule=data)
-    network.to(device).eval()
-    if not all(parameter.isfinite().all() for parameter in network.parameters()):
-        raise EmgnetError(f"model={network.name} diverged in training. Lower model.learning_rate.")
+    def predict_step(self, batch: Examples, index: int) -> Tensor:
+        probabilities: Tensor = self(batch[0]).softmax(1)
+        return probabilities
 
-    curves = learner.curves[learner.curves[:, 0].isfinite()].nan_to_num()
-    names = _CURVES if validation is not None else _CURVES[:2]
-    history = {name: curves[:, i].tolist() for i, name in enumerate(names)}
-    return Fitted({"epochs": _best_epoch(curves) + 1} if validation is not None else {}, history)
+    def _count(self, scores: Tensor, y: Tensor) -> None:
+        right = (scores.argmax(1) == y).sum()
+        loss = self.network.loss(scores, y) * len(y)
+        self._totals.append(torch.stack([loss, right, torch.full_like(right, len(y))]))
 
+    def _log_scores(self, role: str) -> None:
+        if self._totals:
+            loss, right, count = torch.stack(self._totals).sum(0)
+            self._totals.clear()
+            self._log(f"{role}_loss", loss / count)
+            self._log(f"{role}_accuracy", right / count)
 
-def _placement(trainer: Trainer) -> dict[str, Any]:
-    placement: dict[str, Any] = {"devices": trainer.devices, "num_nodes": trainer.num_nodes}
-    if trainer.launched:
-        return placement | {"strategy": "ddp"}
-    # One job of a SLURM sweep is not a distributed job, whatever its environment suggests.
-    placement["plugins"] = [LightningEnvironment()]
-    return placement | ({"strategy": "ddp_spawn"} if trainer.devices > 1 else {})
+    def _log(self, name: str, value: Tensor) -> None:
+        if not self.trainer.barebones:
+            shown = name in ("train_loss", "validation_accuracy")
+            self.log(name, value, prog_bar=shown, sync_dist=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from emgnet import report
-from emgnet.cli.overrides import CONF
+from emgnet.evaluation.overrides import CONF
 from emgnet.train import main
 from tests.helpers import SMALL, finger_files, read_results, read_rows, train, write_files
 

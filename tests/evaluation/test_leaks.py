@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import torch
 
@@ -8,35 +6,14 @@ from emgnet.evaluation.experiment import Experiment
 from emgnet.evaluation.folds import FoldRunner
 from emgnet.features.hht import HHT
 from emgnet.models.dnn import DNN
-
-
-class Shuffled(Simulated):
-    """Labels are permuted among the training trials."""
-
-    def read(self, subject, sources):
-        recordings = list(super().read(subject, sources))
-        train = [r for r in recordings if r.segments[0].trial <= 8]
-        order = np.random.default_rng(int(subject)).permutation(len(train))
-        for recording, segments in zip(train, [train[i].segments for i in order], strict=True):
-            recording.segments = segments
-        return recordings
-
-
-class OtherTests(Simulated):
-    """The test trials are replaced by something else altogether."""
-
-    def read(self, subject, sources):
-        for r in super().read(subject, sources):
-            yield (
-                dataclasses.replace(r, signal=r.signal[::-1] * 50) if r.segments[0].trial > 4 else r
-            )
+from tests.helpers import OtherTests, Shuffled
 
 
 def folds_of(data):
     experiment = Experiment(data=data, features=[HHT()], model=DNN(epochs=4))
     plan = experiment.plan()
-    runner = FoldRunner(experiment, plan)
-    return [runner.run(fold) for fold in plan.folds]
+    runner = FoldRunner(experiment, plan, "1")
+    return [runner.run(fold) for fold in plan.folds()]
 
 
 def test_accuracy_falls_to_chance_when_training_labels_are_shuffled():

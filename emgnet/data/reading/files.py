@@ -16,7 +16,7 @@ from emgnet.data.names import canonical, natural, tidy
 from emgnet.data.reading.pattern import compile_pattern
 from emgnet.data.reading.roles import EMG, FLAT
 from emgnet.data.reading.table import SUFFIXES, Reading, option
-from emgnet.data.recording import Grid, Recording, Segment, grid_of
+from emgnet.data.recording import Recording, Segment, grid_from
 from emgnet.data.sources import Source, walk
 
 if TYPE_CHECKING:
@@ -149,7 +149,7 @@ class Files(Dataset, Reading):
                 session=own["session"],
                 channels=self._channels,
                 unused=tuple(column.name for column in file.guessed if column not in file.channels),
-                grid=self._grid(),
+                grid=grid_from(self.grid, self._channels),
                 unit=self._unit,
             )
         if absent := sorted(self._ignored - seen):
@@ -179,25 +179,6 @@ class Files(Dataset, Reading):
                     f"with {option('channels')}, or narrow {option('pattern')}."
                 )
             file.channels = [file.by_key[key] for key in keys]
-
-    def _grid(self) -> Grid | None:
-        if not self.grid:
-            return None
-        count = len(self._channels)
-        shape = [size for size in self.grid if isinstance(size, int)]
-        if len(shape) == 2 and math.prod(shape) == count:
-            return grid_of(np.arange(count).reshape(shape))
-        rows = [[name.casefold() for name in row] for row in self.grid if isinstance(row, list)]
-        cells = [name for row in rows for name in row]
-        known = {name.casefold(): i for i, name in enumerate(self._channels)}
-        if not set(cells) <= set(known):
-            known = {str(i + 1): i for i in range(count)}
-        if not cells or len(set(cells) & set(known)) < len(cells) or len(set(map(len, rows))) > 1:
-            raise EmgnetError(
-                f"data.grid does not fit the {count} channels ({listing(self._channels)}). Give "
-                "[rows,columns], or equal rows that list channels once, by name or number."
-            )
-        return tuple(tuple(known[name] for name in row) for row in rows)
 
 
 def _guess_together(files: list["SignalFile"]) -> None:

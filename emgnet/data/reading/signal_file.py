@@ -13,11 +13,10 @@ from emgnet.data.reading.table import Column, Reading, option
 from emgnet.data.reading.timing import find_rate
 from emgnet.data.recording import runs
 from emgnet.data.sources import Source
+from emgnet.data.units import NO_UNIT, factor
 
-_VOLTS = {"V": 1.0, "mV": 1e-3, "µV": 1e-6, "nV": 1e-9}
 _SPELLINGS = {"v": "V", "volt": "V", "mv": "mV", "millivolt": "mV", "nv": "nV"}
 _SPELLINGS |= {"uv": "µV", "microvolt": "µV"}
-NO_UNIT = "a.u."
 
 
 def unit_of(columns: Sequence[Column]) -> str:
@@ -91,11 +90,8 @@ class SignalFile:
         signal = np.empty((len(self.channels), samples), np.float32)
         for row, column in zip(signal, self.channels, strict=True):
             values = column.values[:samples]
-            own = unit_of([column])
             with np.errstate(over="ignore"):
-                row[: len(values)] = values * (
-                    _VOLTS[own] / _VOLTS[unit] if {own, unit} <= {*_VOLTS} else 1
-                )
+                row[: len(values)] = values * factor(unit_of([column]), unit)
             row[len(values) :] = np.nan
             if not (finite := np.isfinite(row)).all():
                 raise self._gap(column, int(finite.argmin()))

@@ -43,13 +43,6 @@ def quote(arguments: Sequence[str]) -> list[str]:
     return sorted(quoted, key=lambda argument: argument not in ("-m", "--multirun"))
 
 
-def compose(arguments: Sequence[str]) -> Any:
-    import hydra
-
-    with hydra.initialize_config_module("emgnet.conf", version_base="1.3"):
-        return hydra.compose("config", list(arguments))
-
-
 def explain(error: Exception) -> EmgnetError:
     """Hydra's complaint as one line with a remedy."""
     from hydra import errors
@@ -77,3 +70,24 @@ def explain(error: Exception) -> EmgnetError:
             f"{match[1]} has several values. Write a list as key=[a,b], or add -m for a sweep."
         )
     return EmgnetError(f"{first}. See `emgnet train --help`.")
+
+
+def compose(arguments: Sequence[str], config_dir: str | None = None) -> Any:
+    """The config for these overrides, without touching the state of a user's own Hydra program."""
+    from hydra._internal.config_loader_impl import ConfigLoaderImpl
+    from hydra._internal.utils import create_config_search_path
+    from hydra.errors import HydraException
+    from hydra.types import RunMode
+    from omegaconf import open_dict
+    from omegaconf.errors import OmegaConfBaseException
+
+    path = create_config_search_path("pkg://emgnet.conf")
+    if config_dir:
+        path.append("user", f"file://{Path(config_dir).resolve()}")
+    try:
+        config = ConfigLoaderImpl(path).load_configuration("config", list(arguments), RunMode.RUN)
+    except (HydraException, OmegaConfBaseException) as error:
+        raise explain(error) from None
+    with open_dict(config):
+        del config["hydra"]
+    return config

@@ -1,22 +1,19 @@
 """From a composed config to checked objects. What needs torch is built last."""
 
 import importlib
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from emgnet.cli import overrides, preflight
 from emgnet.core.errors import EmgnetError
 from emgnet.core.layout import Window
 from emgnet.core.settings import Natural, Settings, Text
 from emgnet.data.dataset import Dataset
 from emgnet.data.preprocess import Preprocess
 from emgnet.data.splits import Split
-from emgnet.evaluation.tracking import Tracker
 from emgnet.training.cache import FeatureCache
+from emgnet.training.trackers import Tracker
 from emgnet.training.trainer import Trainer
 
 if TYPE_CHECKING:
@@ -42,6 +39,7 @@ class _Top(Settings):
 
 
 def plain(config: DictConfig) -> dict[str, Any]:
+    """A config as dicts and lists, with its interpolations resolved."""
     try:
         content = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
     except OmegaConfBaseException as error:
@@ -52,7 +50,9 @@ def plain(config: DictConfig) -> dict[str, Any]:
 
 
 def instance(base: type[S], values: Any) -> S:
-    """An object of the class that `_target_` names."""
+    """An object of the class that `_target_` names. One that is made already is passed on."""
+    if isinstance(values, base):
+        return values
     try:
         module, _, name = values["_target_"].rpartition(".")
         kind: type[S] = getattr(importlib.import_module(module), name)
@@ -70,25 +70,15 @@ def instance(base: type[S], values: Any) -> S:
     return kind.from_settings({key: value for key, value in values.items() if key != "_target_"})
 
 
-def dataset_from(arguments: Sequence[str], more: dict[str, Any]) -> Dataset:
-    """The data set that overrides such as `data=fingers` describe."""
-    preflight.check(arguments)
-    try:
-        config = overrides.compose(overrides.quote(arguments))
-    except (HydraException, OmegaConfBaseException) as error:
-        raise overrides.explain(error) from None
-    return instance(Dataset, plain(config.data) | more)
-
-
 def build(config: dict[str, Any]) -> tuple["Experiment", Tracker]:
     top = _Top.from_settings(config)
     data = instance(Dataset, top.data)
     light: dict[str, Any] = {
-        "preprocess": Preprocess.from_settings(top.preprocess),
-        "window": Window.from_settings(top.window),
-        "split": Split.from_settings(top.split),
-        "trainer": Trainer.from_settings(top.trainer),
-        "cache": FeatureCache.from_settings(top.cache),
+        "preprocess": Preprocess.of(top.preprocess),
+        "window": Window.of(top.window),
+        "split": Split.of(top.split),
+        "trainer": Trainer.of(top.trainer),
+        "cache": FeatureCache.of(top.cache),
     }
     if top.calibration != "none" and not light["split"].calibration_trials:
         raise EmgnetError(

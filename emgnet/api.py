@@ -1,0 +1,128 @@
+"""`fit` and `evaluate`: what `emgnet train` does, as Python functions."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from emgnet.core.errors import EmgnetError, listing
+from emgnet.data import Arrays, Dataset, Recording
+from emgnet.data.dataset import as_dataset
+from emgnet.data.splits import whole_fold
+from emgnet.decoding.decoder import Decoder, load
+from emgnet.evaluation.config import build
+from emgnet.evaluation.recipe import configure, recorded
+from emgnet.evaluation.results import Results
+from emgnet.evaluation.run import Run
+from emgnet.models.custom import Custom
+from emgnet.reporting import write_run_report
+from emgnet.training.fitting import train_fold
+
+_OF_ARRAYS = ("channels", "grid", "subject_of", "session_of")
+_OF_A_RUN = ("split", "calibration", "final_fit", "logger", "out")
+
+
+def evaluate(
+    data: Dataset,
+    experiment: str | None = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    overrides: Sequence[str] = (),
+    config_dir: str | PathLike[str] | None = None,
+    **settings: Any,
+) -> Results:
+    """Train and test on each fold of a data set. The numbers are those of `emgnet train`.
+
+    Args:
+        data: Such as `Grasps()`, `Files(root=..., pattern=...)` or `Arrays(...)`.
+        experiment: As in `+experiment=`.
+        out: A folder for the run's files and its report. The same call resumes there. Without
+            it, nothing is left on disk but the feature cache.
+        overrides: As typed on the command line, such as `["features.hht.max_imfs=5"]`.
+        config_dir: A folder with your own YAML files.
+        **settings: Any top-level key of the config: `seed`, `features`, `model`, `preprocess`,
+            `window`, `split`, `trainer` and so on. A section takes an option's name
+            (`model="lda"`), an object (`model=DNN(dropout=0.5)`, or any torch module), or a dict
+            of the keys to change (`window={"length_ms": 150}`).
+
+    Example:
+        >>> from emgnet.data import Simulated
+        >>> results = evaluate(Simulated(n_subjects=2, n_sessions=1), "td_svm", model="lda")
+        >>> list(results.folds["name"])
+        ['subject-1', 'subject-2']
+    """
+    config = configure(experiment, overrides, config_dir, settings | {"data": as_dataset(data)})
+    with ExitStack() as stack:
+        folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).expanduser()
+        config["out"] = str(folder)
+        built, tracker = build(config)
+        if not out and config["logger"]["_target_"].rpartition(".")[2] != "CsvTracker":
+            raise EmgnetError("logger needs a folder for its files. Pass out=.")
+        if not built.trainer.writes:
+            raise EmgnetError("evaluate starts its own processes. Run it without torchrun or srun.")
+        trained: dict[str, Decoder] = {}
+        report = write_run_report if out else None
+        content = Run(built, tracker, folder, recorded(config), report, decoders=trained).complete()
+        assert content
+        network = built.model.module if isinstance(built.model, Custom) else None
+        earlier = (path for path in (folder / "decoders").iterdir() if path.name not in trained)
+        decoders = {path.name: load(path, network) for path in sorted(earlier)} | trained
+        return Results(content, decoders, folder, kept=bool(out))
+
+
+def fit(
+    trials: Any,
+    gestures: Any = None,
+    *,
+    rate_hz: float | None = None,
+    experiment: str | None = "best",
+    overrides: Sequence[str] = (),
+    config_dir: str | PathLike[str] | None = None,
+    **settings: Any,
+) -> Decoder:
+    """Train one decoder on all that is given.
+
+    The last fifth of each gesture's trials first serves for validation, and then joins the others.
+
+    Args:
+        trials: `(channels, time)` arrays of any lengths, or recordings from `emgnet.read`. Each
+            gesture needs two or more. Or a data set, all of whose subjects are pooled.
+        gestures: A label for each trial, unless the recordings have their own.
+        rate_hz: The arrays' sampling rate.
+        experiment, overrides, config_dir: As in `evaluate`.
+        **settings: As in `evaluate`, and `channels` and `grid` as in `Arrays`.
+
+    Example:
+        >>> import numpy as np
+        >>> noise = np.random.default_rng(0).normal(size=(7, 2, 1000))
+        >>> trials = [size * x for size, x in zip([1, 9] * 3, noise)]
+        >>> decoder = fit(trials, ["soft", "hard"] * 3, rate_hz=1000)
+        >>> decoder.predict(9 * noise[6])[0].gesture
+        'hard'
+    """
+    if unused := [key for key in _OF_A_RUN if key in settings]:
+        raise EmgnetError(f"fit trains on everything, and has no {unused[0]}. Use emgnet.evaluate.")
+    about = {key: settings.pop(key) for key in _OF_ARRAYS if key in settings}
+    if not isinstance(trials, Dataset):
+        several = [trials] if isinstance(trials, Recording) else trials
+        trials = Arrays(several, gestures, rate_hz=rate_hz, **about)
+    elif gestures is not None or rate_hz or about:
+        raise EmgnetError("A data set has its own labels, rate and channels. Pass it alone.")
+    config = configure(experiment, overrides, config_dir, settings | {"data": trials})
+    built, _ = build(config)
+    plan = built.plan()
+    counts = Counter(trial.gesture for trial in plan.survey.trials)
+    if len(counts) < 2:
+        raise EmgnetError(f"All trials are of the gesture {listing(counts)}. Add a second one.")
+    if single := [gesture for gesture, count in counts.items() if count < 2]:
+        raise EmgnetError(
+            f"There is only one trial of {listing(single)}, so none is left to validate on. "
+            "Record each gesture twice or more."
+        )
+    plan.tell()
+    data = plan.load(whole_fold(plan.survey), built.trainer.device())
+    classifier, _, _ = train_fold(built.model, data, built.trainer, built.seed)
+    return Decoder(data.front, classifier, data.classes, built.data.simulated)

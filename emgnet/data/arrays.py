@@ -1,0 +1,151 @@
+"""Trials that are already in memory, as a data set."""
+
+import dataclasses
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from emgnet.core.errors import EmgnetError
+from emgnet.core.settings import Count, Positive, Text, Texts
+from emgnet.data.dataset import Dataset, Filters
+from emgnet.data.recording import Recording, Segment, grid_from
+from emgnet.data.sources import Source
+from emgnet.data.units import matched
+
+
+class Arrays(Dataset):
+    """Trials in memory. Each gesture's trials are numbered from 1, in the order given.
+
+    Args:
+        trials: Each is a `(channels, time)` array of any length, or a `Recording`.
+        gestures: A label for each trial. Leave it out for recordings that have segments.
+        rate_hz: The sampling rate, unless the trials are recordings.
+        channels: The channels' names.
+        grid: `[rows, columns]`, or rows of channel names or numbers, as in `Files`.
+        subject_of, session_of: For each trial, whose it is and from which session.
+
+    Example:
+        >>> noise = np.random.default_rng(0).normal(size=(6, 2, 1000))
+        >>> Arrays(noise, ["fist", "open"] * 3, rate_hz=1000)
+        Arrays(6 recordings of fist, open)
+    """
+
+    name = "arrays"
+
+    rate_hz: Positive | None = None
+    channels: Texts | None = None
+    grid: list[Count] | list[list[Text]] | None = None
+
+    def __init__(
+        self,
+        trials: Any,
+        gestures: Any = None,
+        *,
+        subject_of: Any = None,
+        session_of: Any = None,
+        **settings: Any,
+    ) -> None:
+        for name, value in settings.items():
+            self.require(name)
+            setattr(self, name, value)
+        self.__post_init__()
+        if not hasattr(trials, "__len__") or isinstance(trials, str) or not len(trials):
+            raise EmgnetError(
+                "trials is no list of (channels, time) arrays. Pass one for each trial."
+            )
+        columns = {"gestures": gestures, "subject_of": subject_of, "session_of": session_of}
+        labels = [_texts(name, given, len(trials)) for name, given in columns.items()]
+        self._counts = Counter[tuple[str, str, str]]()
+        self._recordings: list[Recording] = []
+        for number, row in enumerate(zip(trials, *labels, strict=True)):
+            self._recordings.append(self._recording(number, *row))
+
+    def _recording(
+        self, number: int, trial: Any, gesture: str | None, subject: str | None, session: str | None
+    ) -> Recording:
+        given = (
+            trial if isinstance(trial, Recording) else self._of_array(f"trials[{number}]", trial)
+        )
+        if (
+            self._recordings
+            and not self.channels
+            and len(given.signal) == len((first := self._recordings[0]).signal)
+        ):
+            signal = matched(given, first.channels, first.unit)
+            given = dataclasses.replace(
+                given, signal=signal, channels=first.channels, unit=first.unit
+            )
+        if self.channels and len(self.channels) != len(given.signal):
+            raise EmgnetError(
+                f"channels has {len(self.channels)} names, but {given.source} has "
+                f"{len(given.signal)} channels. Give a name for each."
+            )
+        if gesture is None and not given.segments:
+            raise EmgnetError(f"{given.source} has no label. Pass gestures, one for each trial.")
+        whole = [] if gesture is None else [Segment(0, given.signal.shape[1], gesture, 1)]
+        subject, session = subject or given.subject, session or given.session
+        numbers: dict[tuple[str, int], int] = {}
+        for segment in (segments := whole or given.segments):
+            if (segment.gesture, segment.trial) not in numbers:
+                self._counts[subject, session, segment.gesture] += 1
+                numbers[segment.gesture, segment.trial] = self._counts[
+                    subject, session, segment.gesture
+                ]
+        channels = tuple(self.channels or given.channels)
+        return dataclasses.replace(
+            given,
+            rate_hz=self.rate_hz or given.rate_hz,
+            segments=[dataclasses.replace(s, trial=numbers[s.gesture, s.trial]) for s in segments],
+            subject=subject,
+            session=session,
+            channels=channels,
+            grid=grid_from(self.grid, channels) or given.grid,
+        )
+
+    def _of_array(self, source: str, trial: Any) -> Recording:
+        if self.rate_hz is None:
+            raise EmgnetError("Arrays have no sampling rate. Give it, as in rate_hz=1000.")
+        try:
+            signal = np.asarray(trial.detach().cpu() if hasattr(trial, "detach") else trial)
+            signal = signal.astype(np.float64 if signal.dtype.kind == "O" else signal.dtype)
+        except (TypeError, ValueError):
+            signal = np.array(None)
+        if signal.dtype.kind not in "fiu":
+            raise EmgnetError(
+                f"{source} is not an array of real numbers. Pass (channels, time), or for a file "
+                "the recording that emgnet.read gives."
+            )
+        if signal.ndim != 2 or len(signal) > signal.shape[1] > 0:
+            remedy = "Transpose it." if signal.ndim == 2 else "Pass a list of 2-D trials."
+            raise EmgnetError(f"{source} has shape {signal.shape}, not (channels, time). {remedy}")
+        return Recording(signal=signal, rate_hz=self.rate_hz, segments=[], source=source)
+
+    def __repr__(self) -> str:
+        gestures = ", ".join(dict.fromkeys(gesture for _, _, gesture in self._counts))
+        return f"Arrays({len(self._recordings)} recordings of {gestures})"
+
+    def filters(self) -> Filters:
+        return Filters(20, 450, (50, 60))
+
+    def find(self) -> dict[str, list[Source]]:
+        return {recording.subject: [] for recording in self._recordings}
+
+    def read(self, subject: str, sources: list[Source]) -> Iterator[Recording]:
+        return (recording for recording in self._recordings if recording.subject == subject)
+
+
+def _texts(name: str, given: Any, trials: int) -> list[str | None]:
+    if given is None:
+        return [None] * trials
+    values = given.tolist() if hasattr(given, "tolist") else given
+    if isinstance(values, str) or not hasattr(values, "__len__") or len(values) != trials:
+        count = len(values) if isinstance(values, list | tuple) else 1
+        raise EmgnetError(
+            f"{name} has {count} labels for {trials} trials. Give one for each trial."
+        )
+    for number, value in enumerate(values):
+        if value is None or value != value or value == "" or np.ndim(value):
+            raise EmgnetError(f"{name}[{number}] is not one label. Give a name or a number.")
+    return [str(value) for value in values]

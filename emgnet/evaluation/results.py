@@ -1,0 +1,61 @@
+"""A finished run, for Python."""
+
+import html
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from emgnet.core.storage import unescaped
+from emgnet.decoding.decoder import Decoder
+from emgnet.evaluation.metrics import METRICS
+
+_TEXT = ("fold", "subject", "session", "gesture", "predicted")
+
+
+class Results:
+    """What `emgnet.evaluate` returns. `results["method"]` gives that key of `results.json`.
+
+    Attributes:
+        summary: Each metric's mean over the folds, as a fraction.
+        folds: A DataFrame with a row for each fold.
+        predictions: A DataFrame with a row for each test window.
+        decoders: Each fold's decoder, by its name.
+        classes: The gestures.
+        simulated: Whether the data was simulated.
+        folder: The run's folder, if `out` was given.
+    """
+
+    def __init__(
+        self, content: Mapping[str, Any], decoders: dict[str, Decoder], folder: Path, kept: bool
+    ) -> None:
+        self._content, self.decoders = content, decoders
+        self.summary: dict[str, float] = content["summary"]
+        self.classes, self.simulated = tuple(content["classes"]), content["simulated"]
+        self.folder = folder if kept else None
+        columns = ["name", "subject", "session", *METRICS, "validation_accuracy", "test_windows"]
+        self.folds = pd.DataFrame(content["folds"], columns=columns)
+        self.predictions = pd.read_csv(
+            folder / "predictions.csv", converters=dict.fromkeys(_TEXT, unescaped), na_filter=False
+        )
+
+    def __getitem__(self, key: str) -> Any:
+        return self._content[key]
+
+    def _title(self) -> str:
+        method = self["method"]
+        data = method["data"] + " (SIMULATED data)" * self.simulated
+        return (
+            f"{' + '.join(method['features'])} → {method['model']} on {data}, {method['split']}: "
+            f"window accuracy {100 * self.summary['window_accuracy']:.1f}%"
+        )
+
+    def _table(self) -> pd.DataFrame:
+        return (100 * self.folds.set_index("name")[list(METRICS[:3])]).round(1).rename_axis(None)
+
+    def __repr__(self) -> str:
+        return f"Results of {self._title()}\n{self._table()}"
+
+    def _repr_html_(self) -> str:
+        return f"<p>{html.escape(self._title())}</p>{self._table().to_html(max_rows=30)}"

@@ -1,0 +1,77 @@
+"""A user's own torch module, in the role of a model."""
+
+import copy
+import re
+from typing import Any, Self
+
+from torch import Tensor, nn
+
+from emgnet.core.errors import EmgnetError
+from emgnet.core.layout import Layout
+from emgnet.core.settings import NonNegative, Positive, Share
+from emgnet.models.base import MinibatchNetwork
+
+
+class Custom(MinibatchNetwork):
+    """Wraps a module that maps standardised features to class scores.
+
+    A decoder stores the module's weights and the name of its class, but no code.
+    """
+
+    name = "custom_module"
+
+    kind: str = ""
+    learning_rate: Positive = 1e-3
+    weight_decay: NonNegative = 0.01
+    label_smoothing: Share = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.module: nn.Module = nn.Identity()
+        self.classes = 0  # until `setup` tells
+
+    @staticmethod
+    def around(module: nn.Module, windows: bool, **settings: Any) -> "Custom":
+        """With `windows`, the module takes `(batch, channels, time)` instead of features."""
+        kind = f"{type(module).__module__}.{type(module).__qualname__}"
+        wrapper = (CustomOnWindows if windows else Custom).from_settings(settings | {"kind": kind})
+        wrapper.module = module
+        return wrapper
+
+    def replace(self, **changes: Any) -> Self:
+        """The copy starts from the module's present weights."""
+        other = super().replace(**changes)
+        other.module = copy.deepcopy(self.module)
+        return other
+
+    def setup(self, inputs: int, classes: int, layout: Layout) -> None:
+        self.classes, self.samples = classes, layout.samples
+
+    def forward(self, x: Tensor) -> Tensor:
+        try:
+            scores: Tensor = self.module(x)
+        except NotImplementedError:
+            raise EmgnetError(f"{self.kind} needs a forward that maps x to class scores.") from None
+        except RuntimeError as error:
+            if not re.search("shape|size|channels|dimension", str(error)):
+                raise
+            raise EmgnetError(
+                f"{self.kind} does not take inputs of shape {tuple(x.shape)}: {error}. "
+                f"Build it for {x.shape[1]} inputs."
+            ) from error
+        if self.classes and scores.shape != (len(x), self.classes):
+            raise EmgnetError(
+                f"{self.kind} gives scores of shape {tuple(scores.shape)} for {len(x)} windows. "
+                f"It must give ({len(x)}, {self.classes}): a score for each gesture."
+            )
+        return scores
+
+
+class CustomOnWindows(Custom):
+    """Wraps a module that takes the filtered signal, `(batch, channels, time)`."""
+
+    name = "custom_module_on_windows"
+    standardised = False
+
+    def forward(self, x: Tensor) -> Tensor:
+        return super().forward(x.reshape(len(x), -1, self.samples))

@@ -1,0 +1,110 @@
+"""Training a classifier on one fold: fit, validate, and fit again with all trials."""
+
+import copy
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import torch
+from torch import Tensor, nn
+
+from emgnet.features.frontend import FrontEnd
+from emgnet.features.scaler import Scaler
+from emgnet.models.base import Examples, Fitted, Model
+from emgnet.training.classifier import Classifier
+from emgnet.training.fold_data import FoldData
+from emgnet.training.trainer import Trainer
+
+
+@contextmanager
+def seeded(seed: int) -> Iterator[None]:
+    """Seed torch for a while, and leave the caller's random numbers as they were."""
+    cards = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else ()
+    with torch.random.fork_rng(cards):
+        torch.default_generator.manual_seed(seed)
+        if cards:
+            torch.cuda.manual_seed_all(seed)
+        yield
+
+
+def train_fold(
+    model: Model, data: FoldData, trainer: Trainer, seed: int
+) -> tuple[Classifier, Fitted, float | None]:
+    """`train_classifier` on a fold's trials. A fold that tests nothing always trains on all."""
+    fold = data.fold
+    classifier, fitted, accuracy = train_classifier(
+        model,
+        data.front,
+        len(data.classes),
+        data.examples(fold.train),
+        data.examples(fold.validation) if fold.validation else None,
+        trainer if fold.test else trainer.replace(refit=True),
+        zlib.crc32(f"{seed}/{fold.name}".encode()),
+    )
+    _profile(classifier, data)
+    return classifier, fitted, accuracy
+
+
+def adopt(model: Model, scaler: Scaler, data: FoldData) -> Classifier:
+    """The classifier of a model that was trained elsewhere, on `scaler`'s inputs."""
+    with seeded(0):
+        classifier = Classifier(model, data.front, len(data.classes))
+    classifier.model.load_state_dict(model.state_dict())
+    classifier.stages = copy.deepcopy(scaler.stages)
+    classifier.mean, classifier.scale = (nn.Buffer(t.clone()) for t in (scaler.mean, scaler.scale))
+    x, y = data.examples(data.fold.train)
+    classifier.to(x.device).remember(classifier.staged(x), y)
+    if data.fold.validation:
+        x, y = data.examples(data.fold.validation)
+        classifier.temperature.fill_(_temperature(classifier.scores(classifier.staged(x)), y))
+    _profile(classifier, data)
+    return classifier
+
+
+def _profile(classifier: Classifier, data: FoldData) -> None:
+    """Add what a decoder needs to know of the training signal itself."""
+    classifier.maps = nn.Buffer(data.maps(data.fold.train + data.fold.validation))
+
+
+def train_classifier(
+    model: Model,
+    front: FrontEnd,
+    classes: int,
+    train: Examples,
+    validation: Examples | None,
+    trainer: Trainer,
+    seed: int,
+) -> tuple[Classifier, Fitted, float | None]:
+    """Fit, choose settings and a temperature on `validation`, then refit on both.
+
+    Also returns the validation accuracy from before the refit.
+    """
+    with seeded(seed):
+        classifier = Classifier(model, front, classes)
+        staged = classifier.fit_stages(train[0]), train[1]
+        if validation is None:
+            return classifier, classifier.fit_model(staged, None, trainer), None
+        held_out, y = classifier.staged(validation[0]), validation[1]
+        fitted = classifier.fit_model(staged, (held_out, y), trainer)
+        scores = classifier.scores(held_out)
+        if trainer.refit:
+            classifier = Classifier(model, front, classes, fitted.chosen)
+            both = classifier.fit_stages(torch.cat([train[0], validation[0]]))
+            refitted = classifier.fit_model((both, torch.cat([train[1], y])), None, trainer)
+            fitted.refit_history = refitted.history
+    classifier.chosen = fitted.chosen
+    classifier.temperature.fill_(_temperature(scores, y))
+    return classifier, fitted, (scores.argmax(1) == y).double().mean().item()
+
+
+def _temperature(scores: Tensor, y: Tensor) -> float:
+    """The divisor of scores with the least log loss (Guo et al. 2017).
+
+    Labels are smoothed by one part in n, or a perfect validation would mean certainty.
+    """
+    candidates = [2 ** (i / 4) for i in range(-8, 41)]
+    losses = [
+        nn.functional.cross_entropy(scores / t, y, label_smoothing=1 / (len(y) + 1))
+        for t in candidates
+    ]
+    return candidates[int(torch.stack(losses).argmin())]
