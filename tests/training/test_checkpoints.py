@@ -1,0 +1,143 @@
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import lightning
+import pytest
+import torch
+
+from emgnet.train import main
+from emgnet.training import supervisor
+from emgnet.training.checkpoint import Checkpoint
+from tests.helpers import read_results, read_rows, train
+
+TINY = ("data.n_subjects=1", "data.n_sessions=1", "data.trial_s=0.6", "features=td8")
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+class Saboteur(lightning.Callback):
+    """Counts steps over all trainings, and at step `at` sends a signal or breaks off."""
+
+    steps, at, how = 0, None, None
+
+    def on_train_batch_start(self, *_):
+        Saboteur.steps += 1
+        if Saboteur.steps == Saboteur.at:
+            if Saboteur.how is None:
+                raise SystemExit(9)
+            signal.raise_signal(Saboteur.how)
+
+
+def run(folder, *settings, at=None, how=None):
+    """The number of steps that it took."""
+    Saboteur.steps, Saboteur.at, Saboteur.how = 0, at, how
+    sabotage = f"+trainer.callbacks.stop._target_={__name__}.Saboteur"
+    train(folder, *TINY, *settings, sabotage)
+    return Saboteur.steps
+
+
+def outcome(folder):
+    names = ("predictions.csv", "metrics.csv", "decoders/subject-1/weights.safetensors")
+    return [(folder / name).read_bytes() for name in names]
+
+
+@pytest.fixture(autouse=True)
+def no_report(monkeypatch):
+    monkeypatch.setattr("emgnet.cli.job.write_run_report", lambda folder: None)
+
+
+@pytest.mark.parametrize(
+    ("model", "steps_an_epoch"),
+    [(("model=dnn", "model.epochs=4"), 8), (("model=ffnn", "model.epochs=9"), 1)],
+)
+def test_a_stop_at_any_step_resumes_to_the_very_same_run(
+    model, steps_an_epoch, tmp_path, monkeypatch
+):
+    total = run(tmp_path / "whole", *model)
+    first = steps_an_epoch * len(
+        read_results(tmp_path / "whole")["folds"][0]["history"]["train_loss"]
+    )
+    for at in (3, steps_an_epoch, first, first + 2, total):
+        how, folder = (signal.SIGINT, signal.SIGTERM)[at % 2], tmp_path / f"signal{at}"
+        with pytest.raises(SystemExit) as stopped:
+            run(folder, *model, at=at, how=how)
+        assert stopped.value.code == 128 + how and not (folder / "results.json").exists()
+        assert run(folder, *model) == total - at
+        assert outcome(folder) == outcome(tmp_path / "whole")
+        assert not (folder / "checkpoints").exists()
+
+    monkeypatch.setattr(supervisor, "SECONDS_BETWEEN_CHECKPOINTS", 0)
+    for at in (5, first + 3):  # with no warning, and twice over
+        with pytest.raises(SystemExit):
+            run(tmp_path / "killed", *model, at=at if at == 5 else at - 4)
+    assert run(tmp_path / "killed", *model) == total - first - 2
+    assert outcome(tmp_path / "killed") == outcome(tmp_path / "whole")
+
+
+def test_a_damaged_checkpoint_is_reported_and_the_fold_starts_again(tmp_path, capsys, refused):
+    total = run(tmp_path / "whole", "model.epochs=2")
+    with pytest.raises(SystemExit):
+        run(tmp_path / "stopped", "model.epochs=2", at=9, how=signal.SIGINT)
+    good = (tmp_path / "stopped/checkpoints/subject-1.ckpt").read_bytes()
+    middle = len(good) // 2
+    flipped = good[:middle] + bytes([good[middle] ^ 1]) + good[middle + 1 :]
+    for number, content in enumerate([b"", good[:middle], flipped]):
+        folder = shutil.copytree(tmp_path / "stopped", tmp_path / str(number))
+        (folder / "checkpoints/subject-1.ckpt").write_bytes(content)
+        capsys.readouterr()
+        assert run(folder, "model.epochs=2") == total
+        assert "subject-1.ckpt is damaged" in capsys.readouterr().err
+        assert outcome(folder) == outcome(tmp_path / "whole")
+    torch.save({"format": 99, "trainings": []}, tmp_path / "new.ckpt")
+    with pytest.raises(ValueError, match="Upgrade emgnet"):
+        Checkpoint(tmp_path / "new.ckpt")
+
+
+@pytest.mark.parametrize("ddp", [False, True])
+def test_sigterm_from_outside_exits_non_zero_while_curves_are_already_there(
+    ddp, tmp_path, monkeypatch
+):
+    settings = [*TINY, "model.epochs=25", "model.patience=25", "trainer.refit=false"]
+    settings += ["trainer=ddp", "trainer.accelerator=cpu"] * ddp
+    command = [sys.executable, "-m", "emgnet", "train", *settings, f"out={tmp_path / 'a'}"]
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+    curves = tmp_path / "a/metrics.csv"
+    while not (curves.exists() and "subject-1,2,train_loss" in curves.read_text()):
+        assert process.poll() is None
+        time.sleep(0.005)
+    process.terminate()
+    assert "Traceback" not in process.communicate()[1] and process.returncode == 143
+    assert "position" in Checkpoint(tmp_path / "a/checkpoints/subject-1.ckpt").trainings[0]
+    for name in "ab":
+        train(tmp_path / name, *settings)
+    assert len({row["epoch"] for row in read_rows(curves)}) == 26
+    assert outcome(tmp_path / "a") == outcome(tmp_path / "b")
+
+
+def test_callbacks_precision_and_clipping_come_from_the_config(tmp_path, refused):
+    callbacks = "lightning.pytorch.callbacks"
+    listed = (
+        f"trainer.callbacks=[{{_target_:{callbacks}.LearningRateMonitor}},"
+        f"{{_target_:{callbacks}.EarlyStopping,monitor:validation_loss,min_delta:9,patience:1}}]"
+    )
+    history = train(tmp_path / "a", *TINY, listed)["folds"][0]["history"]
+    assert history["lr-AdamW"] == pytest.approx([0.004] * 2)
+    losses = [
+        train(tmp_path / str(i), *TINY, "model.epochs=2", *more)["folds"][0]["history"][
+            "train_loss"
+        ][1]
+        for i, more in enumerate(
+            [
+                [],
+                ["trainer.precision=64"],
+                ["trainer.gradient_clip_val=1e-12", "trainer.precision=bf16-mixed"],
+            ]
+        )
+    ]
+    assert losses[0] != losses[1] < 0.9 * losses[2]
+    assert "trainer.callbacks.x" in refused(main, *TINY, "+trainer.callbacks.x._target_=no.Such")
+    assert "conjugate" in refused(main, *TINY, "model=ffnn", "trainer.gradient_clip_val=1")
