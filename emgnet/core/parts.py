@@ -53,11 +53,12 @@ class Part(Settings, nn.Module):
         return self._changed()
 
     def describe(self) -> dict[str, Any]:
+        """The name and the settings, from which `from_description` rebuilds this part."""
         return {"name": self.name, "settings": self.settings()}
 
     @classmethod
     def from_description(cls, description: dict[str, Any]) -> Self:
-        """The part that `describe` described. The name is only looked up: no code is imported."""
+        """Rebuild a part from the result of `describe`. Its class must already be imported."""
         wanted = cls.key, description["name"]
         if wanted not in Part._known:
             raise EmgnetError(

@@ -1,4 +1,4 @@
-"""What a data set must provide, and the lookups that all of them share."""
+"""The base class of data sets, which finds, downloads and loads their files."""
 
 import os
 import re
@@ -17,14 +17,22 @@ from emgnet.data.sources import Source, walk, without_copies
 
 
 class Dataset(Settings):
-    """A source of recordings. Subclasses implement `find` and `read`.
+    """A collection of recordings, loaded a subject at a time.
+
+    Subclasses implement `find` and `read`, and set the attributes below.
+
+    Args:
+        root: The folder of the files or zips; by default `$EMGNET_DATA/<name>`, else `data/<name>`.
+        subjects: The subjects to use; by default all that are found.
+        sessions: The sessions to use; by default all. `split=cross_session` follows their order.
 
     Attributes:
-        name: Its name in the config, and its folder under `$EMGNET_DATA` or `data/`.
+        name: Its name in the config, and that of its default folder.
+        simulated: Whether results are to be labelled as simulated.
         gestures: The order of the classes. Gestures not listed follow, sorted by name.
-        test_trials: The trial numbers that `split=holdout` tests on. Without them, the first
-            `train_share` of the trials train and the others test.
-        remedy: Where to get the data.
+        test_trials: The trial numbers that `split=holdout` tests on.
+        train_share: Without `test_trials`, the share of trials that train; the later ones test.
+        remedy: A sentence on where to get the data, shown when it is missing.
     """
 
     key = "data"
@@ -48,19 +56,23 @@ class Dataset(Settings):
         raise NotImplementedError
 
     def filters(self) -> Filters:
-        """What `auto` means in `preprocess`. Cut-offs that the rate does not allow are dropped."""
+        """The default filters, used where `Preprocess` has `auto` and the sampling rate allows."""
         return Filters(20, 450, (50,))
 
     def notes(self) -> list[str]:
-        """What a user should know about how the files were read."""
+        """Remarks for the user on how the files were read."""
         return []
 
     def download(self, present: Iterable[str]) -> bool:
-        """Fetch what is wanted and absent, and say whether there was anything."""
+        """Download the wanted subjects that are not `present`. Returns whether there were any."""
         return False
 
     def absent(self, present: Iterable[str], published: Iterable[str]) -> list[str]:
-        """For `download`: the subjects asked for, or all of them if there are none yet."""
+        """The subjects that `download` should fetch.
+
+        They are those of `subjects` that are not `present`. Without `subjects`, they are all
+        `published` ones if none is present, and otherwise none.
+        """
         present = set(present)
         if present and self.subjects is None:
             return []
@@ -69,15 +81,17 @@ class Dataset(Settings):
 
     @property
     def folder(self) -> Path:
+        """Where the files are: `root`, or its default."""
         default = Path(os.environ.get("EMGNET_DATA") or "data", self.name)
         return Path(self.root or default).expanduser()
 
     def matching(
         self, pattern: str, subject: Callable[[re.Match[str]], str]
     ) -> dict[str, list[Source]]:
-        """For `find`: the files whose path ends in `pattern`, by subject.
+        """The files whose path ends in the regular expression `pattern`, by subject.
 
-        The pattern's groups tell one recording from another.
+        `subject` gives a match's subject. Files with equal groups are copies of one recording,
+        and count once.
         """
         found = defaultdict(list)
         for source in walk(self.folder):
@@ -86,6 +100,7 @@ class Dataset(Settings):
         return {name: without_copies(sources) for name, sources in found.items()}
 
     def match(self, pattern: str, source: Source) -> re.Match[str] | None:
+        """Match `pattern` against the end of a file's path, ignoring case."""
         return re.search(f"(?:^|/){pattern}$", f"{self.folder.name}/{source.name}", re.IGNORECASE)
 
     @cached_property
@@ -121,7 +136,10 @@ def as_dataset(data: object) -> Dataset:
 
 
 def chosen(key: str, wanted: list[str] | None, present: list[str], where: str = "") -> list[str]:
-    """Those of `present` that are `wanted`. Case and leading zeros do not matter."""
+    """The names in `present` that the setting `data.<key>` selects; all if `wanted` is None.
+
+    Case and leading zeros do not matter. A wanted name that is not present is refused.
+    """
     if wanted is None:
         return present
     if unknown := [name for name in wanted if canonical(name) not in map(canonical, present)]:

@@ -13,7 +13,7 @@ _USABLE_BAND = 0.95  # of the Nyquist frequency
 
 
 class Filters(NamedTuple):
-    """A data set's own band, and the frequencies of its hum."""
+    """A data set's default filters: its pass band, and the mains frequencies to notch out."""
 
     highpass_hz: float | None
     lowpass_hz: float | None
@@ -21,7 +21,20 @@ class Filters(NamedTuple):
 
 
 class Preprocess(Settings):
-    """A cut-off of `auto` is the data set's own, and null turns that filter off."""
+    """Causal filters for the whole signal, and optional wavelet denoising of each window.
+
+    For each filter, `"auto"` takes the data set's default, and None turns it off.
+
+    Args:
+        gain: A factor for the signal.
+        highpass_hz: The high-pass filter's cut-off.
+        lowpass_hz: The low-pass filter's cut-off.
+        notch_hz: A frequency to remove, or a list of them, such as the mains'.
+        denoise: Whether to denoise each window by thresholding its wavelet details.
+        wavelet: The wavelet for denoising, by its name in PyWavelets.
+        level: The depth of the wavelet decomposition.
+        threshold: The soft threshold, as a share of the universal one, σ √(2 ln n).
+    """
 
     key = "preprocess"
     presets: ClassVar = {
@@ -40,7 +53,7 @@ class Preprocess(Settings):
     threshold: NonNegative = 0.05
 
     def suited_to(self, rate_hz: float, own: Filters) -> Self:
-        """Replace `auto` by the defaults that fit the rate, and refuse what does not."""
+        """A copy with `auto` replaced by the data set's filters, checked against the rate."""
         nyquist = rate_hz / 2
         low, high = (f if f and f < _USABLE_BAND * nyquist else None for f in own[:2])
         notches = [f for f in own.mains_hz if f < _USABLE_BAND * nyquist]
@@ -72,6 +85,7 @@ class Preprocess(Settings):
         return design(rate_hz, *self._cutoffs(), gain=self.gain)
 
     def denoised(self, windows: "Tensor") -> "Tensor":
+        """The `(batch, channels, time)` windows, denoised if `denoise` is set."""
         if not self.denoise:
             return windows
         from emgnet.dsp.wavelets import denoise

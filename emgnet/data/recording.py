@@ -15,7 +15,14 @@ Grid = tuple[tuple[int, ...], ...]
 
 @dataclass(frozen=True)
 class Segment:
-    """Samples `start` up to `stop` of a recording, which show one trial of a gesture."""
+    """The part of a recording that shows one trial of a gesture.
+
+    Args:
+        start: The index of its first sample.
+        stop: The index after its last sample.
+        gesture: The gesture's name, which is the class label.
+        trial: The repetition's number, by which splits divide the data.
+    """
 
     start: int
     stop: int
@@ -70,6 +77,7 @@ class Recording:
 
 
 def grid_of(indices: np.ndarray) -> Grid:
+    """A 2-D array of channel indices as nested tuples."""
     return tuple(map(tuple, indices.astype(int).tolist()))
 
 

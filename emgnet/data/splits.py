@@ -1,4 +1,4 @@
-"""Protocols. They divide whole trials, before any window exists."""
+"""Evaluation protocols, which divide whole trials into folds before any window is cut."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ Protocol = Literal["holdout", "odd_even", "kfold", "cross_session", "cross_subje
 
 @dataclass
 class Fold:
-    """The trials of one model. No trial is in two of the lists."""
+    """The trials on which one model is trained, validated, calibrated and tested; none twice."""
 
     name: str
     subject: str
@@ -34,6 +34,22 @@ class Fold:
 
 
 class Split(Settings):
+    """How trials are divided into training, validation and test trials.
+
+    The last fifth of each gesture's training trials validates: at least one, if there are two.
+
+    Args:
+        protocol: Within each session, `holdout` tests on the data set's test trials, `odd_even` on
+            the even ones and `kfold` on every k-th in turn. `cross_session` tests each later
+            session after training on the subject's earlier ones, and `cross_subject` each subject
+            after training on all others.
+        train_trials: Use only the first so many training trials of each gesture in a session,
+            validation included; by default all.
+        calibration_trials: Across sessions or subjects, how many of each gesture's first test
+            trials are set aside for calibration.
+        folds: The k of `kfold`. With fewer trials than that, each is a fold.
+    """
+
     key = "split"
     presets: ClassVar = {name: {"protocol": name} for name in get_args(Protocol)}
 
@@ -54,6 +70,7 @@ class Split(Settings):
 
     @property
     def crosses(self) -> bool:
+        """Whether the test trials come from another session or subject than the training ones."""
         return self.protocol.startswith("cross")
 
     def divide(self, dataset: Dataset, survey: Survey) -> list[Fold]:
@@ -95,7 +112,7 @@ class Split(Settings):
     def _tests(
         self, dataset: Dataset, available: int
     ) -> list[tuple[str, Callable[[list[int]], Sequence[int]]]]:
-        """For each fold of a session: a suffix, and which of a gesture's numbers it tests."""
+        """Each fold's name suffix, and a function that picks its test trials from trial numbers."""
         if self.protocol == "odd_even":
             return [("", lambda numbers: [n for n in numbers if n % 2 == 0])]
         if self.protocol == "kfold":
@@ -154,7 +171,7 @@ def _every(start: int, step: int) -> Callable[[list[int]], Sequence[int]]:
 
 
 def _first(trials: Trials, count: Callable[[int], int]) -> tuple[Trials, Trials]:
-    """The first `count(n)` of each session's n trials of a gesture, and the others."""
+    """Divide trials in two: of the n of a gesture in a session, the first `count(n)` go first."""
     sessions = by_session(trials)
     head: Trials = []
     tail: Trials = []
