@@ -3,6 +3,7 @@
 import atexit
 import gc
 import io
+import logging
 import signal
 import sys
 import threading
@@ -64,6 +65,7 @@ def command() -> Iterator[None]:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it complains of a read-only home
     gc.set_threshold(200_000)  # with the default, imports spend seconds collecting nothing
     atexit.register(gc.freeze)  # and so does the interpreter on its way out
     try:
