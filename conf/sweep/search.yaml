@@ -9,9 +9,6 @@ hydra:
     direction: maximize
     n_trials: 20
     n_jobs: 1
-    sampler:
-      seed: ${seed}
-      n_startup_trials: 6
   callbacks:
     sweep:
       spaces:

@@ -60,8 +60,10 @@ def main(argv: Sequence[str] | None = None) -> None:
         from hydra.errors import HydraException
         from omegaconf.errors import OmegaConfBaseException
 
-        from emgnet.cli import sweep
+        from emgnet.cli import search, sweep
+        from emgnet.core.errors import EmgnetError
 
+        search.register()
         os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
         os.environ["HYDRA_FULL_ERROR"] = "1"  # raise, so that the message can be improved
         original, sys.argv = sys.argv, [sys.argv[0], *arguments]
@@ -71,6 +73,9 @@ def main(argv: Sequence[str] | None = None) -> None:
         except (HydraException, OmegaConfBaseException) as error:
             sweep.Sweep.begun.clear()
             raise overrides.explain(error) from None
+        except EmgnetError:  # a search's own settings
+            sweep.Sweep.begun.clear()
+            raise
         except Exception as error:
             if not sweep.Sweep.begun:
                 raise
