@@ -1,13 +1,20 @@
+import contextlib
+import doctest
 import re
+import runpy
 from pathlib import Path
 
 import numpy as np
+import pytest
+import torch
 
 import emgnet
+from emgnet.data import Simulated
 from emgnet.evaluation.overrides import groups
 from tests.helpers import train, write_files
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def test_the_examples_of_extending_train_and_load(tmp_path, monkeypatch):
@@ -31,10 +38,66 @@ def test_the_examples_of_extending_train_and_load(tmp_path, monkeypatch):
 
 
 def test_every_option_is_documented_and_every_link_leads_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
-    text = "".join(page.read_text("utf-8") for page in pages)
+    text = "".join(page.read_text("utf-8") for page in PAGES)
     options = {option for own in groups().values() for option in own} - {"capgmyo_b", "capgmyo_c"}
     assert {option for option in options if option not in text} == set()
-    for page in pages:
+    for page in PAGES:
         for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / link).exists(), f"{page.name}: {link}"
+
+
+def test_the_api_page_is_that_of_the_docstrings():
+    made = runpy.run_path(ROOT / "docs/make_api.py")
+    assert made["page"]() == made["PAGE"].read_text("utf-8"), "run: python docs/make_api.py"
+
+
+def test_the_examples_in_docstrings_give_what_they_show(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runner = doctest.DocTestRunner()
+    for package in (emgnet, emgnet.data, emgnet.features, emgnet.models, emgnet.dsp):
+        for thing in (getattr(package, name) for name in package.__all__):
+            assert thing.__doc__ and not thing.__doc__.startswith(f"{thing.__name__}("), thing
+            for test in doctest.DocTestFinder().find(thing):
+                runner.run(test)
+    assert runner.tries > 20 and not runner.failures
+
+
+class Device:
+    """Delivers one chunk. The hand then ends the endless loop of the example."""
+
+    rate = 1000
+
+    def on_samples(self, callback):
+        callback(np.random.default_rng(0).normal(size=(400, 4)))
+
+    def move(self, gesture):
+        raise StopIteration(gesture)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda page: page.name
+)
+def test_python_examples_run(page, hht_run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(torch, "set_num_threads", lambda count: None)
+    trials = {r.segments[0].gesture: r.signal for r in Simulated(n_sessions=1).load("1")}
+    decoder = emgnet.load(hht_run / "decoders/subject-1")
+    for folder in (
+        "run/decoders/subject-1",
+        "RUN/decoders/subject-1",
+        "RUN/decoders/final_subject-1",
+    ):
+        decoder.save(folder)
+    signal = np.hstack(list(trials.values()))
+    names = {
+        "signal": signal,
+        "chunk": signal,
+        "recorded": trials,
+        "device": Device(),
+        "hand": Device(),
+    }
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
+    for block in blocks:
+        with contextlib.suppress(StopIteration):
+            exec(block, names)
+    assert len(names) > 6

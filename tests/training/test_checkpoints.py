@@ -1,3 +1,4 @@
+import json
 import shutil
 import signal
 import subprocess
@@ -9,6 +10,9 @@ import lightning
 import pytest
 import torch
 
+from emgnet.evaluation import folder as files
+from emgnet.evaluation.config import plain
+from emgnet.evaluation.overrides import compose
 from emgnet.train import main
 from emgnet.training import supervisor
 from emgnet.training.checkpoint import Checkpoint
@@ -141,3 +145,24 @@ def test_callbacks_precision_and_clipping_come_from_the_config(tmp_path, refused
     assert losses[0] != losses[1] < 0.9 * losses[2]
     assert "trainer.callbacks.x" in refused(main, *TINY, "+trainer.callbacks.x._target_=no.Such")
     assert "conjugate" in refused(main, *TINY, "model=ffnn", "trainer.gradient_clip_val=1")
+
+
+def test_a_checkpoint_of_format_1_goes_on_to_its_result(tmp_path):
+    """Of simulated data, stopped in the refit. Never regenerate it."""
+    stored = FIXTURES / "checkpoint_1"
+    (tmp_path / "checkpoints").mkdir()
+    shutil.copy(stored / "subject-1.ckpt", tmp_path / "checkpoints")
+    assert run(tmp_path, "model.epochs=3", "model.hidden=[4]", "model.filters=1") == 13
+    found = read_results(tmp_path)["folds"][0]["refit_history"]["train_loss"]
+    assert found == pytest.approx(json.loads((stored / "losses.json").read_text()), abs=1e-4)
+
+
+def test_the_settings_of_a_released_run_are_still_the_same_settings(tmp_path):
+    old = read_results(FIXTURES / "format_1/run")["config"]
+    files.write(tmp_path / files.SETTINGS, {"settings": files.identity(old)})
+    typed = "+experiment=hht_dnn data.n_subjects=1 data.n_sessions=1 data.n_trials=3 out=."
+    typed += " data.trial_s=0.7 window.step_ms=100 model.filters=2 model.hidden=[16]"
+    new = plain(compose(typed.split()))
+    files.refuse_other(tmp_path, files.SETTINGS, files.identity(new))
+    with pytest.raises(ValueError, match="seed was 0"):
+        files.refuse_other(tmp_path, files.SETTINGS, files.identity(new | {"seed": 1}))
