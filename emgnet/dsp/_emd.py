@@ -37,7 +37,7 @@ def emd(x: Tensor, max_imfs: int, *, backend: Backend = "auto") -> Tensor:
         raise EmgnetError("EMD needs real signals of shape (..., time) with at least one sample.")
     if not x.is_floating_point():
         x = x.to(torch.float64)
-    if x.numel() and not all(map(math.isfinite, x.aminmax())):
+    if x.numel() and not all(map(math.isfinite, torch.stack(x.aminmax()).tolist())):
         raise EmgnetError("EMD got NaN or infinite samples. Remove or fill them first.")
     if backend == "auto":
         backend = "numba" if x.device.type == "cpu" else "torch"

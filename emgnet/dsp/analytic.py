@@ -5,10 +5,15 @@ import math
 import torch
 from torch import Tensor
 
+from emgnet.dsp.accumulate import scatter_add
+
 
 def quadrature(x: Tensor) -> Tensor:
     """The imaginary part of the analytic signal, `(..., time)` → the same."""
-    spectrum = torch.fft.rfft(x).mul_(-1j)  # irfft drops what this leaves at 0 Hz and Nyquist
+    spectrum = torch.fft.rfft(x).mul_(-1j)
+    spectrum[..., 0].zero_()  # CUDA's irfft does not always ignore imaginary values at either end
+    if x.shape[-1] % 2 == 0:
+        spectrum[..., -1].zero_()
     return torch.fft.irfft(spectrum, x.shape[-1])
 
 
@@ -37,7 +42,7 @@ def hilbert_spectrum(imfs: Tensor, bins: int = 64) -> Tensor:
     amplitude, frequency = instantaneous(imfs, quadrature(imfs))
     index = (frequency * 2 * bins).long().clamp(0, bins - 1)
     spectrum = amplitude.new_zeros(*imfs.shape[:-2], bins, amplitude.shape[-1])
-    return spectrum.scatter_add_(-2, index, amplitude * (frequency >= 0))
+    return scatter_add(spectrum, -2, index, amplitude * (frequency >= 0))
 
 
 def marginal_spectrum(imfs: Tensor, bins: int = 64) -> Tensor:

@@ -22,7 +22,8 @@ def decompose(rows: Tensor, max_imfs: int) -> Tensor:
             finished |= rest.abs().sum(1) < rules.RESIDUE_SUM
             keep = ~finished | (_extrema(mode)[1] > 2)  # a final trend belongs to the residue
             out[live, k] = mode * scale[live] * keep[:, None]
-            rest, live = rest[~finished], live[~finished]
+            going = (~finished).nonzero()[:, 0]
+            rest, live = rest[going], live[going]
             if not len(live):
                 break
     out[:, -1] = x - out[:, :-1].sum(1)
@@ -46,9 +47,12 @@ def _sift(x: Tensor) -> tuple[Tensor, Tensor]:
     for _ in range(rules.MAX_SIFTS):
         trend[live] = go & (count <= 2)
         go = go & (count > 2)
-        live, found, count = live[go], found[go], count[go]
-        if not len(live):
+        # The loop's only read from the device: how many signals go on, and their most extrema.
+        remaining, most = torch.stack([go.sum(), (count * go).max()]).tolist()
+        if not remaining:
             break
+        going = (~go).byte().argsort(stable=True)[:remaining]
+        live, found, count = live[going], found[going, :most], count[going]
         old = mode[live]
         mean, around_zero = _mean_envelope(old, found, count)
         mode[live] = new = old - mean
@@ -73,13 +77,13 @@ def _has_settled(new: Tensor, old: Tensor) -> Tensor:
 
 def _pack(values: Tensor, valid: Tensor) -> Tensor:
     """Move the valid entries of each row to its front, and pad with zeros."""
-    width = max(int(valid.sum(1).max()), 1)
+    width = valid.shape[1]
     slots = torch.where(valid, valid.cumsum(1) - 1, width)
     return values.new_zeros(len(values), width + 1).scatter_(1, slots, values)[:, :width]
 
 
 def _extrema(x: Tensor) -> tuple[Tensor, Tensor]:
-    """Positions `(signals, most)` of the extrema, whose kinds alternate, and their counts."""
+    """Positions of the extrema, padded with zeros, and their counts. Their kinds alternate."""
     rise = x.diff().sign()
     index = _positions(rise.shape[1], x)
     last_move = (index * (rise != 0)).cummax(1).values[:, :-1]

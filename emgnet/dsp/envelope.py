@@ -1,15 +1,16 @@
 """Envelopes, and their RMS by segment."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import torch
 from scipy import signal
 from torch import Tensor
 
-from emgnet.core.errors import EmgnetError
+from emgnet.core.errors import warn
 from emgnet.dsp.analytic import hilbert
 from emgnet.dsp.jit import kernel
 from emgnet.dsp.threads import over_rows
@@ -20,26 +21,39 @@ _LANES = 32
 
 @lru_cache
 def _lowpass(cutoff: float) -> np.ndarray:
-    """b0, b1, b2, 1, a1, a2 of a second-order Butterworth filter."""
+    """A second-order Butterworth low-pass filter, as b0, b1, b2, 1, a1, a2."""
     section: np.ndarray = signal.butter(2, cutoff, fs=1, output="sos")[0]
     return section
 
 
-def _filter_on_device(x: Tensor, section: np.ndarray) -> Tensor:
+@lru_cache
+def _torchaudio_filter() -> Callable[..., Tensor] | None:
+    """torchaudio's `lfilter`, or None with one warning if it does not load."""
     try:
         from torchaudio.functional import lfilter
     except (ImportError, OSError, RuntimeError) as error:
-        raise EmgnetError(
-            f"Filtering on a GPU needs torchaudio, which does not load ({error}). Install the "
-            "build that matches torch, or set trainer.accelerator=cpu."
-        ) from None
-    b, a = torch.from_numpy(section).to(x.device).split(3)
-    filtered: Tensor = lfilter(x.double(), a, b, clamp=False)
+        warn(
+            f"torchaudio does not load ({error}), so envelopes are filtered in plain torch, with "
+            "the same results. To use it, install the build that matches torch."
+        )
+        return None
+    return cast(Callable[..., Tensor], lfilter)
+
+
+def _filter_on_device(x: Tensor, section: np.ndarray) -> Tensor:
+    """Filter from rest, by torchaudio or else by FFT convolution with the impulse response."""
+    if lfilter := _torchaudio_filter():
+        b, a = torch.from_numpy(section).to(x.device).split(3)
+        return lfilter(x.double(), a, b, clamp=False).to(x.dtype)
+    n = x.shape[-1]
+    response = torch.from_numpy(signal.sosfilt(section[None], signal.unit_impulse(n))).to(x.device)
+    spectrum = torch.fft.rfft(x.double(), 2 * n) * torch.fft.rfft(response, 2 * n)
+    filtered: Tensor = torch.fft.irfft(spectrum, 2 * n)[..., :n]
     return filtered.to(x.dtype)
 
 
 def envelope(x: Tensor, method: Method = "lowpass", cutoff: float = 0.01) -> Tensor:
-    """`(..., time)` → the same.
+    """The amplitude envelope: `(..., time)` → the same.
 
     `lowpass` rectifies, then filters causally at `cutoff` cycles a sample, starting from the
     mean so that a window has no onset. `hilbert` is the analytic amplitude. `none` only rectifies.
@@ -72,7 +86,7 @@ def segment_rms(
 
 @kernel(error_model="numpy", fastmath={"contract", "reassoc"})
 def _fused_rms(rows: np.ndarray, section: np.ndarray, edges: np.ndarray, out: np.ndarray) -> None:
-    """A recursion cannot be vectorised along time, so `_LANES` rows are filtered side by side."""
+    """`segment_rms` in one pass. `_LANES` rows are filtered side by side, to vectorise it."""
     b0, b1, b2, a1, a2 = section[0], section[1], section[2], section[4], section[5]
     n = rows.shape[1]
     block = np.empty((n, _LANES), rows.dtype)

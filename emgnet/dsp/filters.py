@@ -13,6 +13,8 @@ _NOTCH_WIDTH_HZ = 2.0
 
 
 class State(NamedTuple):
+    """A filter's memory between chunks: the first sample, its steady output, and the delays."""
+
     first: np.ndarray
     settled: np.ndarray
     delays: np.ndarray
@@ -40,10 +42,10 @@ def design(
 def filter_chunk(
     x: np.ndarray, sos: np.ndarray, state: State | None = None
 ) -> tuple[np.ndarray, State | None]:
-    """Filter `(channels, time)`, and return the state, which is updated in place, to go on from.
+    """Filter a `(channels, time)` chunk. Returns it with the state to pass for the next chunk.
 
-    The filter starts as if the first sample had always been there. So an offset causes no
-    transient, and a high-pass turns a constant into exact zeros, which betray nothing of it.
+    A given state is updated in place. The filter starts as if the first sample had always been
+    there, so an offset causes no transient, and a high-pass turns a constant into exact zeros.
     """
     out = np.empty(x.shape, x.dtype)
     if x.shape[1]:

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from emgnet.dsp.accumulate import scatter_add
 from emgnet.dsp.jit import kernel
 from emgnet.dsp.threads import over_rows
 
@@ -22,11 +23,11 @@ def cell_histograms(image: Tensor, orientations: int, cell: int) -> Tensor:
     across = pad(image[..., 2:] - image[..., :-2], (1, 1))[used]
     degrees = torch.atan2(down.double(), across.double()).rad2deg_()
     bins = degrees.mul_(orientations).div_(180).floor_().long() % orientations
-    row, column = (torch.arange(n * cell, device=image.device) // cell for n in (rows, columns))
-    bins += (row[:, None] * columns + column) * orientations
-    histograms = image.new_zeros(*image.shape[:-2], rows * columns * orientations)
-    histograms.scatter_add_(-1, bins.flatten(-2), torch.hypot(down, across).flatten(-2) / cell**2)
-    return histograms.unflatten(-1, (rows, columns, orientations))
+    bins, weights = (
+        pixels.unfold(-2, cell, cell).unfold(-2, cell, cell).flatten(-2)
+        for pixels in (bins, torch.hypot(down, across) / cell**2)
+    )
+    return scatter_add(image.new_zeros(*bins.shape[:-1], orientations), -1, bins, weights)
 
 
 def hog(image: Tensor, orientations: int = 9, cell: int = 2, block: int = 2) -> Tensor:

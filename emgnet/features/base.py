@@ -37,13 +37,15 @@ class Feature(Part):
         self.layout = layout
 
     def names(self) -> list[str]:
+        """A distinct name for each value that `forward` gives."""
         raise NotImplementedError
 
     def stage(self) -> Stage:
-        """A new stage for each model, which maps `forward`'s values to as many others."""
+        """A new, unfitted `Stage`. It maps `forward`'s values to the same number of values."""
         return Stage()
 
     def for_each_channel(self, names: Iterable[str]) -> list[str]:
+        """`channel/name` for every name of the first channel, then of the second, and so on."""
         names = list(names)
         return [f"{channel}/{name}" for channel in self.layout.channels for name in names]
 

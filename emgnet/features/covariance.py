@@ -7,6 +7,7 @@ from torch import Tensor, nn
 
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count, Positive
+from emgnet.dsp.matrix_log import matrix_log
 from emgnet.features.base import TINY, Feature, Stage
 
 _SIZE = 24  # rows of a matrix, at most
@@ -16,10 +17,14 @@ _RIDGE, _REFERENCE_RIDGE = 1e-3, 1e-5
 
 
 class Covariance(Feature):
-    """The matrix logarithm of the covariance, whitened by its mean over the training windows.
+    """Tangent-space covariances of the channels and their delayed copies.
 
-    Each channel enters as `copies` versions, `delay_ms` apart. By default there are as many as
-    fit 24 rows and the window. More than 24 channels are taken in groups of 16.
+    A window's covariance is whitened by the mean over the training windows, and the values are the
+    upper triangle of its matrix logarithm. More than 24 channels are taken in groups of 16.
+
+    Args:
+        copies: Delayed versions of each channel. By default, as many as fit 24 rows and the window.
+        delay_ms: The delay from one copy to the next.
     """
 
     name = "covariance"
@@ -60,12 +65,30 @@ def _upper(matrices: Tensor) -> Tensor:
 
 
 def _of_eigenvalues(matrices: Tensor, function: Callable[[Tensor], Tensor]) -> Tensor:
-    values, vectors = torch.linalg.eigh(matrices)
+    """Apply `function` to the eigenvalues, on the CPU: batched float64 `eigh` is slow on GPUs."""
+    values, vectors = torch.linalg.eigh(matrices.cpu())
     result: Tensor = (vectors * function(values.clamp(min=TINY))[..., None, :]) @ vectors.mT
-    return result
+    return result.to(matrices.device)
+
+
+def _log(matrices: Tensor) -> Tensor:
+    """The logarithm of matrices with a ridge of `_RIDGE`. A GPU takes it by matrix products."""
+    if matrices.device.type == "cpu":
+        return _of_eigenvalues(matrices, torch.log)
+    floor = _RIDGE / matrices.shape[-1] / 2
+    logs, lowered = matrix_log(matrices, floor), matrices.clone()
+    diagonal = lowered.diagonal(0, -2, -1)
+    diagonal -= floor * diagonal.sum(-1, keepdim=True)
+    # Flat windows have no ridge, and rounding can outweigh it if channels depend on each other.
+    below_floor = torch.linalg.cholesky_ex(lowered).info.nonzero(as_tuple=True)
+    if len(below_floor[0]):
+        logs[below_floor] = _of_eigenvalues(matrices[below_floor], torch.log)
+    return logs
 
 
 class _TangentSpace(Stage):
+    """Whitens covariances by their training mean, and takes their matrix logarithm."""
+
     def __init__(self, groups: int, size: int) -> None:
         super().__init__()
         self.whitening = nn.Buffer(torch.eye(size, dtype=torch.float64).repeat(groups, 1, 1))
@@ -79,7 +102,7 @@ class _TangentSpace(Stage):
         return matrices
 
     def fit(self, values: Tensor) -> None:
-        """Each window counts equally, however loud it is."""
+        """Average the covariances at unit power, so that loud windows do not dominate."""
         total = torch.zeros_like(self.whitening)
         for matrices in map(self._matrices, values.split(1024)):
             power = matrices.diagonal(0, -2, -1).mean(-1)
@@ -92,4 +115,4 @@ class _TangentSpace(Stage):
         white = self.whitening @ self._matrices(values) @ self.whitening
         diagonal = white.diagonal(0, -2, -1)
         diagonal += _RIDGE * diagonal.mean(-1, keepdim=True)
-        return _upper(_of_eigenvalues(white.nan_to_num(), torch.log)).to(values.dtype)
+        return _upper(_log(white.nan_to_num())).to(values.dtype)

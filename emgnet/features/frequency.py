@@ -10,11 +10,15 @@ from emgnet.features.base import TINY, Feature, safe_log
 
 
 class Frequency(Feature):
-    """From a Hann periodogram: mean, median and peak frequency in Hz, then the logarithms of
-    the spectral moments 0 to 3 and of the power in bands.
+    """Features of each channel's Hann periodogram.
 
-    The first band ends at `low_hz`; the others widen geometrically up to `high_hz` or Nyquist.
-    A band that would hold no bin is merged with the next.
+    They are the mean, median and peak frequency in Hz, then the logarithms of the spectral moments
+    0 to 3 and of the power in bands.
+
+    Args:
+        bands: The number of bands, which widen geometrically. One without a bin joins the next.
+        low_hz: Where the first band ends.
+        high_hz: Where the last band ends, if that is below Nyquist.
     """
 
     name = "frequency"

@@ -19,14 +19,21 @@ _EMPTY_BIN = 1e-3  # of the fullest one
 
 
 class HHT(Feature):
-    """Each channel's IMFs, described one by one.
+    """Hilbert-Huang features: statistics of each channel's intrinsic mode functions (IMFs).
 
-    `statistics=paper` gives the paper's four: the logarithms of mean absolute value, SD and
-    energy, and the entropy of x²/Σx². `full` treats the residue and the whole signal as two
-    more components, and adds the amplitude-weighted mean and spread of instantaneous frequency,
-    the asymmetry Σx|x|/Σx² of the component and of its slope, and each analytic component's
-    complex correlation with the next three channels'. `marginal_bins` adds the logarithm of the
-    marginal spectrum.
+    Args:
+        max_imfs: IMFs to extract from each channel.
+        statistics: `paper` gives the four of Vasanthi et al. 2024: the logarithms of mean absolute
+            value, SD and energy, and the entropy of x²/Σx². `full` treats the residue and the whole
+            signal as two more components, and adds the amplitude-weighted mean and spread of
+            instantaneous frequency, the asymmetry Σx|x|/Σx² of the component and of its slope, and
+            each analytic component's complex correlation with the next three channels'.
+        marginal_bins: Bins of the log marginal spectrum to add for each channel.
+        backend: What computes the decomposition; see `emgnet.dsp.emd`.
+
+    Example:
+        feature = HHT(max_imfs=4, statistics="paper")
+        values = FeatureTransformer(feature, rate_hz=1000).fit_transform(windows)
     """
 
     name = "hht"

@@ -14,9 +14,15 @@ from emgnet.features.base import TINY, Feature, safe_log
 
 
 class MapFeature(Feature):
-    """The average map: the RMS of each channel's envelope by segment, averaged over segments.
+    """The base of features of the average map.
 
-    A window is cut into equal segments as near to `segment_ms` as may be.
+    That map is the RMS of each channel's envelope in each segment, averaged over the segments.
+
+    Args:
+        envelope: `lowpass` rectifies and filters, `hilbert` is the analytic amplitude, and `none`
+            only rectifies.
+        cutoff_hz: The cutoff of the `lowpass` envelope.
+        segment_ms: A window is cut into equal segments of about this length.
     """
 
     envelope: Method = "lowpass"
@@ -44,7 +50,14 @@ def _intensity(average: Tensor) -> Tensor:
 
 
 class Intensity(MapFeature):
-    """log10 of the average map, a value for each channel."""
+    """Each channel's intensity: log10 of its envelope's RMS, averaged over segments.
+
+    Args:
+        envelope: `lowpass` rectifies and filters, `hilbert` is the analytic amplitude, and `none`
+            only rectifies.
+        cutoff_hz: The cutoff of the `lowpass` envelope.
+        segment_ms: A window is cut into equal segments of about this length.
+    """
 
     name = "intensity"
 
@@ -56,7 +69,16 @@ class Intensity(MapFeature):
 
 
 class HOG(MapFeature):
-    """HOG of the average map, scaled to a peak of 1 so that the signal's unit does not matter."""
+    """Histograms of oriented gradients of the electrode grid's RMS map. Needs a grid.
+
+    The map is scaled to a peak of 1, so the signal's unit does not matter.
+
+    Args:
+        orientations: Bins of gradient direction.
+        cell: A cell's side, in electrodes.
+        block: A block's side, in cells.
+        envelope, cutoff_hz, segment_ms: As in `Intensity`.
+    """
 
     name = "hog"
 
@@ -93,7 +115,14 @@ class HOG(MapFeature):
 
 
 class AIH(HOG):
-    """Average intensity, then HOG."""
+    """The values of `Intensity`, then those of `HOG` (Jaber, Rashid and Fortuna 2019).
+
+    Needs an electrode grid.
+
+    Args:
+        orientations, cell, block: As in `HOG`.
+        envelope, cutoff_hz, segment_ms: As in `Intensity`.
+    """
 
     name = "aih"
 

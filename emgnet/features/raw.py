@@ -6,7 +6,7 @@ from emgnet.features.base import Feature
 
 
 class Raw(Feature):
-    """Each channel's samples, one channel after another."""
+    """The window's samples, one channel after another, for models that learn from the signal."""
 
     name = "raw"
     stored = False

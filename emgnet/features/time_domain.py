@@ -11,7 +11,7 @@ from emgnet.features.base import TINY, Feature, safe_log
 
 
 class _TimeDomain(Feature):
-    """With `log`, amplitudes are given as logarithms, which classifiers separate better."""
+    """The base of the time-domain sets, which give `columns` for each channel."""
 
     columns: ClassVar[tuple[str, ...]]
 
@@ -25,7 +25,12 @@ class _TimeDomain(Feature):
 
 
 class TD5(_TimeDomain):
-    """The baseline of Jaber and Rashid 2019. `threshold` is in the signal's unit."""
+    """RMS, MAV, waveform length, zero crossings and variance (Jaber and Rashid 2019).
+
+    Args:
+        log: Give amplitudes as logarithms, which classifiers separate better.
+        threshold: The least step, in the signal's unit, that counts as a crossing.
+    """
 
     name = "td5"
     columns = ("rms", "mav", "wl", "zc", "var")
@@ -42,7 +47,14 @@ class TD5(_TimeDomain):
 
 
 class TD8(_TimeDomain):
-    """The eight features of Vasanthi and Jayasree 2020."""
+    """The eight time-domain features of Vasanthi and Jayasree 2020.
+
+    They are variance, RMS, integrated EMG, MAV, simple square integral, mobility, skewness and
+    kurtosis.
+
+    Args:
+        log: Give amplitudes as logarithms, which classifiers separate better.
+    """
 
     name = "td8"
     columns = ("var", "rms", "iemg", "mav", "ssi", "mobility", "skewness", "kurtosis")
@@ -62,7 +74,14 @@ class TD8(_TimeDomain):
 class Hudgins(_TimeDomain):
     """MAV, waveform length, zero crossings and slope sign changes (Hudgins et al. 1993).
 
-    A crossing or a turn counts if a step beside it reaches `threshold`, in the signal's unit.
+    Args:
+        log: Give amplitudes as logarithms, which classifiers separate better.
+        threshold: A crossing or a turn counts if a step beside it reaches this, in the signal's
+            unit.
+
+    Example:
+        feature = Hudgins(threshold=1e-5)
+        values = FeatureTransformer(feature, rate_hz=1000).fit_transform(windows)
     """
 
     name = "hudgins"

@@ -14,10 +14,7 @@ _LOWEST_BAND_HZ = 30
 
 
 class _Wavelet(Feature):
-    """The logarithms of each sub-band's mean absolute value and energy.
-
-    Without a `level`, the lowest band ends near 30 Hz, as far as the window's length allows.
-    """
+    """The base of the wavelet features, which chooses the depth of the transform."""
 
     wavelet: str = "db4"
     level: Count | None = None
@@ -37,6 +34,14 @@ def _describe(band: Tensor) -> Tensor:
 
 
 class DWT(_Wavelet):
+    """The log mean absolute value and log energy of each band of a discrete wavelet transform.
+
+    Args:
+        wavelet: A discrete wavelet of PyWavelets, such as `db4` or `sym5`.
+        level: The depth of the transform. By default the lowest band ends near 30 Hz, as far as the
+            window's length allows.
+    """
+
     name = "dwt"
 
     def names(self) -> list[str]:
@@ -48,7 +53,14 @@ class DWT(_Wavelet):
 
 
 class WPT(_Wavelet):
-    """The packets in order of frequency, up to `high_hz`."""
+    """The log mean absolute value and log energy of each wavelet packet, by frequency.
+
+    Args:
+        wavelet: A discrete wavelet of PyWavelets, such as `db4` or `sym5`.
+        level: The depth of the transform. By default the lowest band ends near 30 Hz, as far as the
+            window's length allows.
+        high_hz: Packets above this frequency are left out.
+    """
 
     name = "wpt"
 

@@ -10,6 +10,7 @@ from torch import Tensor
 from emgnet.core.layout import Layout
 from emgnet.core.parts import Part
 from emgnet.core.settings import Count, NonNegative, Positive, Share
+from emgnet.dsp.accumulate import index_add
 
 Examples = tuple[Tensor, Tensor]
 
@@ -17,7 +18,7 @@ Examples = tuple[Tensor, Tensor]
 def class_means(x: Tensor, y: Tensor, classes: int) -> Tensor:
     """`(examples, values)` → `(classes, values)`; zeros for a class without examples."""
     counts = torch.bincount(y, minlength=classes).clamp(min=1)
-    return x.new_zeros(classes, x.shape[1]).index_add_(0, y, x) / counts[:, None]
+    return index_add(x.new_zeros(classes, x.shape[1]), 0, y, x) / counts[:, None]
 
 
 @dataclass

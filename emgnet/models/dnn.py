@@ -13,7 +13,23 @@ _SLOPE = 0.01
 class DNN(MinibatchNetwork):
     """A convolution along the feature vector, then dense layers, all with leaky ReLU.
 
-    The paper gives no sizes. `noise` is the SD of what is added to the inputs in training.
+    It follows Vasanthi et al. 2024, who give no sizes.
+
+    Args:
+        filters: Filters of the convolution.
+        kernel_size: Their width, in features.
+        hidden: The width of each dense layer.
+        dropout: The share of hidden units dropped in training.
+        noise: The SD of the noise added to the standardised inputs in training.
+        epochs: The most epochs to train for.
+        patience: Epochs without a better validation loss before training stops.
+        batch_size: Examples in a batch, at most. Small data gets smaller batches.
+        learning_rate, weight_decay: Those of AdamW.
+        label_smoothing: That of the cross entropy.
+
+    Example:
+        module = emgnet.GestureModule(DNN(hidden=[256, 64]))
+        lightning.Trainer(max_epochs=15).fit(module, datamodule=data)
     """
 
     name = "dnn"

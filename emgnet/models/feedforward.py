@@ -13,9 +13,15 @@ from emgnet.models.scg import ScaledConjugateGradient
 
 
 class FFNN(Network):
-    """Sigmoid hidden layers, trained on all windows at once by scaled conjugate gradient.
+    """A feed-forward network with sigmoid hidden layers (Vasanthi and Jayasree 2020).
 
-    Without `hidden` there is one layer, as wide as the number of classes.
+    It is trained on all windows at once, by scaled conjugate gradient.
+
+    Args:
+        hidden: The width of each hidden layer. By default there is one, as wide as the number of
+            classes.
+        epochs: The most epochs to train for.
+        patience: Epochs without a better validation loss before training stops.
     """
 
     name = "ffnn"
@@ -42,7 +48,14 @@ class FFNN(Network):
 
 
 class Cascade(FFNN):
-    """Every layer also receives the input and all earlier layers."""
+    """A cascade-forward network: an `FFNN` whose layers see the input and all earlier layers.
+
+    Args:
+        hidden: The width of each hidden layer. By default there is one, as wide as the number of
+            classes.
+        epochs: The most epochs to train for.
+        patience: Epochs without a better validation loss before training stops.
+    """
 
     name = "cascade"
     cascades = True

@@ -5,6 +5,7 @@ from torch import Tensor, nn
 
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count
+from emgnet.dsp.accumulate import scatter_add
 from emgnet.models.base import Examples, Fitted, Model, Training
 
 _CANDIDATES = (1, 3, 5, 9, 15, 25, 45)
@@ -13,7 +14,13 @@ _DISTANCES = 2**22  # held at once
 
 
 class KNN(Model):
-    """A Euclidean vote; a tie goes to the nearer neighbours. Validation chooses a null `k`."""
+    """A vote of the k nearest training windows, by Euclidean distance.
+
+    A tie goes to the nearer neighbours.
+
+    Args:
+        k: Neighbours that vote. By default validation chooses; without validation trials it is 9.
+    """
 
     name = "knn"
 
@@ -44,7 +51,7 @@ class KNN(Model):
     def _vote(self, near: Tensor) -> Tensor:
         weights = 1 + 0.5 ** torch.arange(2, near.shape[1] + 2, device=near.device)
         votes = weights.new_full((len(near), self.classes), 0.1)
-        return votes.scatter_add_(1, near, weights.expand_as(near)).log()
+        return scatter_add(votes, 1, near, weights.expand_as(near)).log()
 
     def forward(self, x: Tensor) -> Tensor:
         return self._vote(self._neighbours(x, self.k or _WITHOUT_VALIDATION))

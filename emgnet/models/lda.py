@@ -13,9 +13,11 @@ _LEAST_SHRINKAGE = 1e-6
 
 
 class LDA(Model):
-    """`shrinkage` is the weight of a scaled identity in the pooled covariance.
+    """Linear discriminant analysis with a shrunk covariance.
 
-    Null takes the estimate of Ledoit and Wolf 2004.
+    Args:
+        shrinkage: The weight, from 0 to 1, of a scaled identity in the pooled covariance. By
+            default, the estimate of Ledoit and Wolf 2004.
     """
 
     name = "lda"

@@ -12,11 +12,15 @@ from emgnet.models.svm import SupportVectorMachine
 class RelevanceSVM(Model):
     """Two RBF SVMs on inputs weighted by relevance, with their log probabilities averaged.
 
-    An input's relevance is the share of its variance that lies between classes, and only the
-    `most_inputs` most relevant are used. The first SVM weights by relevance, which suits a few
-    strong inputs. The second weights by its root and then whitens a share `whitening` of the
-    scatter within classes, which brings out many weak, correlated ones. `gamma` is in units of
-    one over the inputs' total variance.
+    An input's relevance is the share of its variance that lies between classes. The first SVM
+    weights by relevance, which suits a few strong inputs. The second weights by its root and partly
+    whitens the scatter within classes, which brings out many weak, correlated ones.
+
+    Args:
+        C: The weight of the hinge loss.
+        gamma: The RBF's gamma, in units of one over the inputs' total variance.
+        whitening: How far the second SVM whitens, from 0 (not at all) towards 1 (fully).
+        most_inputs: Only this many inputs, the most relevant, are used.
     """
 
     name = "relevance_svm"

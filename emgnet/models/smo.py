@@ -20,7 +20,7 @@ _STEPS_BETWEEN_SHRINKING = 200
 
 
 class Duals(NamedTuple):
-    """`(problems, size)` each, in float64."""
+    """The state of a batch of dual problems. Each field is `(problems, size)`, in float64."""
 
     beta: Tensor
     gradient: Tensor
@@ -63,7 +63,7 @@ def smo(
 def _batched(
     kernel: Tensor, rows: Tensor, columns: Tensor, duals: Duals, tol: float, limit: int
 ) -> Tensor:
-    """All problems take a step together; those that are done take one of length zero."""
+    """`smo` for GPUs. All problems step together; a solved one takes steps of length zero."""
     beta, gradient, low, high = duals
     diagonal = kernel[rows, columns].double()
     steps = rows.new_zeros(len(rows))
@@ -100,7 +100,10 @@ def _compiled(
     tol: float,
     limit: int,
 ) -> int:
-    """One problem. Bursts of steps leave out the variables that seem settled at a bound."""
+    """`smo` for one problem on the CPU, with shrinking.
+
+    Each burst of steps leaves out the variables that seem settled at a bound.
+    """
     n, steps = len(beta), 0
     diagonal, start = np.empty(n), np.empty(n)
     active, idle = np.empty(n, np.uint64), np.empty(n, np.uint64)

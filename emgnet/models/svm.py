@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from emgnet.core.errors import warn
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count, Positive
+from emgnet.dsp.accumulate import index_add
 from emgnet.models import svm_dual
 from emgnet.models.base import Examples, Model, Training
 
@@ -16,7 +17,7 @@ _EXACT_BELOW = 256  # examples: float64 costs nothing there
 
 
 class Solution(NamedTuple):
-    """What a fit found beyond what prediction needs.
+    """The details of a fit, for the attributes of the scikit-learn estimator.
 
     `coefficients[s, k]` is yα of support vector s in the problem against class k.
     """
@@ -29,9 +30,15 @@ class Solution(NamedTuple):
 
 
 class SupportVectorMachine(Model):
-    """Each dual is solved until optimality is violated by less than `tol`, as in LIBSVM.
+    """A soft-margin SVM, one against one. `SVM` is the same as a scikit-learn estimator.
 
-    The kernel matrix is kept if it fits in `cache_mb`, and is otherwise computed in pieces.
+    Args:
+        kernel: `rbf` or `linear`.
+        C: The weight of the hinge loss.
+        gamma: The RBF's gamma: a number, or `scale` or `auto` as in scikit-learn.
+        tol: Each dual is solved until optimality is violated by less than this, as in LIBSVM.
+        max_iter: The most steps for each pair of classes. Reaching it gives a warning.
+        cache_mb: Memory for kernel values. A larger matrix is computed in pieces.
     """
 
     name = "svm"
@@ -56,12 +63,14 @@ class SupportVectorMachine(Model):
             warn(self.unconverged(gap))
 
     def unconverged(self, gap: float) -> str:
+        """The warning for a fit that reached `max_iter`."""
         return (
             f"The SVM has not converged after max_iter={self.max_iter} steps: the gap is "
             f"{gap:.2g}, and tol={self.tol:g}. Standardise the inputs, lower C or raise max_iter."
         )
 
     def solve(self, x: Tensor, y: Tensor) -> Solution:
+        """Fit to `(examples, inputs)` and their class numbers, and keep the result in buffers."""
         gamma = None if self.kernel == "linear" else self._gamma(x)
         centre = x.mean(0)  # neither kernel minds a shift, and float32 keeps more digits
         x = x - centre
@@ -78,8 +87,9 @@ class SupportVectorMachine(Model):
         )
         first, second = self.pairs = nn.Buffer(self.pairs.to(x.device))
         against = torch.where(sign > 0, second[:, None], first[:, None])
-        table = sign.new_zeros(len(x), self.classes)
-        table.index_put_((members, against), duals.beta, accumulate=True)
+        table = sign.new_zeros(len(x) + 1, self.classes)  # padding is written to a spare row
+        table[members.masked_fill(sign == 0, len(x)), against] = duals.beta
+        table = table[:-1]
         support = table.any(1).nonzero()[:, 0]
         support = support[y[support].argsort(stable=True)]
         bias = svm_dual.biases(duals)
@@ -87,7 +97,8 @@ class SupportVectorMachine(Model):
         self.counts = nn.Buffer(torch.bincount(y[support], minlength=self.classes))
         vectors, coefficients = x[support], table[support].to(x.dtype)
         if gamma is None:
-            vectors, coefficients = self._by_pair(vectors.T, coefficients).T, coefficients[:0]
+            vectors = self._by_pair(vectors.T, coefficients, self.counts.tolist()).T
+            coefficients = coefficients[:0]
         learned = {
             "centre": centre,
             "vectors": vectors,
@@ -107,9 +118,8 @@ class SupportVectorMachine(Model):
         variance = x.var(correction=0).item() if self.gamma == "scale" else 1.0
         return 1 / (x.shape[1] * variance) if variance else 1.0
 
-    def _by_pair(self, values: Tensor, coefficients: Tensor) -> Tensor:
+    def _by_pair(self, values: Tensor, coefficients: Tensor, counts: list[int]) -> Tensor:
         """Σ yα · value over each pair's support vectors: `(batch, vectors)` → `(batch, pairs)`."""
-        counts = self.counts.tolist()
         parts = zip(values.split(counts, 1), coefficients.split(counts), strict=True)
         sums = torch.stack([own @ weights for own, weights in parts], 1)
         first, second = self.pairs
@@ -121,22 +131,20 @@ class SupportVectorMachine(Model):
         if self.kernel == "linear":
             return nn.functional.linear(x, self.vectors, self.bias)
         parts = x.split(max(64, _KERNEL_VALUES // max(1, len(self.vectors))))
-        kernels = (svm_dual.kernel(part, self.vectors, self.width.item()) for part in parts)
-        return (
-            torch.cat([self._by_pair(values, self.coefficients) for values in kernels]) + self.bias
-        )
+        gamma, counts = self.width.item(), self.counts.tolist()
+        kernels = (svm_dual.kernel(part, self.vectors, gamma) for part in parts)
+        return torch.cat([self._by_pair(k, self.coefficients, counts) for k in kernels]) + self.bias
 
     def forward(self, x: Tensor) -> Tensor:
-        """Log probabilities, but for a constant, coupled as by Price et al. 1995.
+        """Class scores: the pairs' probabilities, coupled as by Price et al. 1995, as logarithms.
 
-        The vote's winner is kept on top.
+        The class that wins most pairs always gets the highest score.
         """
         evidence = (self.margins(x) * self.slope).clamp_(-30, 30)
         losses = torch.cat([-evidence, evidence], 1)  # of each pair's first class, then its second
         tally = torch.stack([losses.exp(), losses.sign()], 1)
-        odds, net_losses = (
-            x.new_ones(len(x), 2, self.classes).index_add_(2, self.pairs.view(-1), tally).unbind(1)
-        )
+        totals = index_add(x.new_ones(len(x), 2, self.classes), 2, self.pairs.view(-1), tally)
+        odds, net_losses = totals.unbind(1)
         scores = odds.log().neg_()
         winner = net_losses.argmin(1, keepdim=True)
         rival = scores.scatter(1, winner, -torch.inf).amax(1, keepdim=True)

@@ -41,7 +41,7 @@ def solve(
     limit: int,
     budget_bytes: float,
 ) -> tuple[Duals, Tensor]:
-    """The solutions, and each one's number of steps."""
+    """Solve the dual of each pair of classes. Returns the solutions and their counts of steps."""
     bound = sign * c
     duals = Duals(torch.zeros_like(sign), sign.clone(), bound.clamp(max=0), bound.clamp(min=0))
     values = budget_bytes / x.element_size()
@@ -58,7 +58,7 @@ def solve(
 
 
 def _gram(x: Tensor, gamma: float | None) -> Tensor:
-    """The matrix is symmetric, so half of its blocks are copied."""
+    """The kernel matrix of `x` with itself. Blocks above the diagonal are mirrored."""
     gram = x.new_empty(len(x), len(x))
     for i in range(0, len(x), _BLOCK):
         for j in range(0, i + 1, _BLOCK):
@@ -76,23 +76,28 @@ def _in_pieces(
     rows = torch.arange(problems * working, device=x.device).view(problems, working)
     steps = rows.new_zeros(problems)
     chosen = rows[:, :0]
-    while (gap := duals.gap().max().item()) >= tol and steps.max() < limit:
+    while True:
+        gap, taken = torch.stack([duals.gap().max(), steps.max()]).tolist()
+        if not gap >= tol or taken >= limit:
+            return steps
         chosen = rows % working if working == size else _working_set(duals, chosen, working)
         block = kernel(x.take_along_dim(chosen[..., None], 1), x, gamma)
         square = block.take_along_dim(chosen[:, None], 2).flatten(0, 1)
         part = Duals(*(whole.gather(1, chosen) for whole in duals))
         before = part.beta.clone()
         inner = tol if working == size else max(tol, gap / 10)
-        steps += smo(square, rows, rows % working, part, inner, limit - int(steps.max()))
+        steps += smo(square, rows, rows % working, part, inner, limit - int(taken))
         duals.beta.scatter_(1, chosen, part.beta)
         for at in range(0, size, _BLOCK):
             change = (part.beta - before)[:, None] @ block[..., at : at + _BLOCK].double()
             duals.gradient[:, at : at + _BLOCK] -= change[:, 0]
-    return steps
 
 
 def _working_set(duals: Duals, previous: Tensor, size: int) -> Tensor:
-    """The newer half of the previous set stays, which keeps the solver from zigzagging."""
+    """The variables to optimise next: those that violate optimality most.
+
+    The newer half of the previous set stays, which keeps the solver from zigzagging.
+    """
     chosen = previous[:, previous.shape[1] // 2 :]
     rising, falling = duals.extremes()
     fresh = size - chosen.shape[1]
@@ -103,7 +108,7 @@ def _working_set(duals: Duals, previous: Tensor, size: int) -> Tensor:
 
 
 def biases(duals: Duals) -> Tensor:
-    """The gradient at the free variables or, without any, the middle of its allowed range."""
+    """Each pair's bias: the mean gradient of its free variables, else the middle of its range."""
     free = (duals.beta > duals.low) & (duals.beta < duals.high)
     rising, falling = duals.extremes()
     middle = (rising.amax(1) + falling.amin(1)) / 2

@@ -71,7 +71,7 @@ def test_a_plateau_counts_once_at_its_middle_even_near_an_end():
     found = np.zeros(len(x) + 8, np.int64)
     count = emd_numba._find_extrema(x, np.zeros(16, np.uint8), found)
     assert found[:count].tolist() == [2, 7, 12]
-    assert emd_torch._extrema(torch.tensor(x)[None])[0].tolist() == [[2, 7, 12]]
+    assert emd_torch._extrema(torch.tensor(x)[None])[0][0, :4].tolist() == [2, 7, 12, 0]
 
 
 def test_both_paths_agree_on_quantised_and_clipped_signals():

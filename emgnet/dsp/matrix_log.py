@@ -1,0 +1,46 @@
+"""The logarithm of positive definite matrices, from a fixed number of matrix products."""
+
+import math
+
+import numpy as np
+import torch
+from torch import Tensor
+
+_ROOTS = 2
+_TOLERANCE = 1e-9
+
+
+def matrix_log(matrices: Tensor, floor: float) -> Tensor:
+    """`(..., n, n)` → the same, without an eigendecomposition or a branch on the values.
+
+    Two square roots narrow the spectrum, and a Chebyshev series gives the logarithm there.
+
+    Args:
+        matrices: Symmetric, in float64.
+        floor: A bound, between 0 and 1, on the smallest eigenvalue over the trace. It sets the
+            number of products. A matrix that breaks it gets a wrong result.
+    """
+    eye = torch.eye(matrices.shape[-1], dtype=matrices.dtype, device=matrices.device)
+    trace = (matrices * eye).sum((-2, -1), keepdim=True)
+    x = matrices / trace
+    for _ in range(_ROOTS):
+        x, floor = _root(x, floor, eye), math.sqrt(floor)
+    decay = (1 - math.sqrt(floor)) / (1 + math.sqrt(floor))
+    degree = math.ceil(math.log(_TOLERANCE) / math.log(decay))
+    series = np.polynomial.Chebyshev.interpolate(np.log, degree, (floor, 1)).coef.tolist()
+    x = (2 * x - (1 + floor) * eye) / (1 - floor)
+    last = before = torch.zeros_like(x)
+    for coefficient in series[:0:-1]:  # Clenshaw's recurrence
+        last, before = 2 * (x @ last) - before + coefficient * eye, last
+    return 2**_ROOTS * (x @ last - before + series[0] * eye) + trace.log() * eye
+
+
+def _root(x: Tensor, floor: float, eye: Tensor) -> Tensor:
+    """Scaled Newton-Schulz steps (Chen and Chow 2014), for eigenvalues from `floor` to 1."""
+    inverse, low = eye, math.sqrt(floor)
+    while low < 1 - _TOLERANCE:
+        gain = math.sqrt(3 / (1 + low + low**2))
+        step = 1.5 * gain * eye - 0.5 * gain**3 * (inverse @ x)
+        x, inverse = x @ step, step @ inverse
+        low = gain * low * (3 - (gain * low) ** 2) / 2
+    return x
