@@ -63,15 +63,6 @@ def test_flat_and_clipped_channels_give_finite_features(name, size):
 
 
 @every_feature
-def test_features_stay_on_the_device_of_their_input(name):
-    x = windows()
-    feature = ready(configured("features", name), x, grid=GRID)
-    expected = feature(x)
-    with torch.device("meta"):
-        assert torch.equal(feature(x), expected)
-
-
-@every_feature
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a CUDA device")
 def test_features_on_cuda_equal_those_on_the_cpu(name):
     x = windows()

@@ -1,0 +1,124 @@
+"""Tests that install the pretend device. test_gpu.py runs them in a process of their own."""
+
+import sys
+
+import numpy as np
+import pytest
+import torch
+from scipy import signal
+
+from benchmarks import gpu, pretend_device
+from benchmarks.pretend_device import LOG
+from emgnet.core.errors import EmgnetWarning
+from emgnet.dsp import emd, emd_torch, envelope, hilbert
+from emgnet.features import Covariance, Raw
+from emgnet.models import SupportVectorMachine
+from emgnet.models.scg import ScaledConjugateGradient
+from tests.helpers import ready
+
+DEVICE = pretend_device.install()
+
+
+@pytest.fixture(autouse=True)
+def fresh():
+    torch.manual_seed(0)
+    LOG.clear()
+
+
+def zeros(x):
+    return x.new_zeros(len(x), dtype=torch.long)
+
+
+@pytest.mark.parametrize(
+    ("fault", "problem"),
+    [
+        (lambda x: torch.from_numpy(x.numpy()), "can't convert pretend:0"),
+        (lambda x: torch.from_numpy(np.asarray(x)), "can't convert pretend:0"),
+        (lambda x: x * torch.ones(x.shape[1]), "on one device"),
+        (lambda x: torch.ones(3)[zeros(x)], "on one device"),
+        (lambda x: x.clone().normal_(generator=torch.Generator()), "expected a generator"),
+        (lambda x: x.cpu(), "the result is on cpu"),
+        (lambda x: x + 0.1 * (x.device.type != "cpu"), "agree with the CPU's"),
+        (lambda x: x.index_add(0, zeros(x), x), "no fixed order"),
+        (lambda x: x.clone().scatter_add_(1, zeros(x)[:, None], x), "no fixed order"),
+        (lambda x: x.index_put((zeros(x),), x, accumulate=True), "no fixed order"),
+        (lambda x: torch.linalg.eigh(x[:, :4].view(-1, 2, 2).double())[0], "slow on batches"),
+        (lambda x: torch.fft.irfft(torch.fft.rfft(x) * 1j), "imaginary values"),
+    ],
+)
+def test_a_planted_fault_is_found(fault, problem):
+    class Planted(Raw):
+        def forward(self, x):
+            return fault(x.flatten(1))
+
+    [found] = gpu.measure(gpu.feature_check(Planted(), 4), DEVICE, 1, LOG)["problems"]
+    assert problem in found
+
+
+@pytest.mark.parametrize("n", [1, 2, 63, 64])
+def test_the_hilbert_transform_needs_nothing_to_be_ignored(n):
+    x = torch.randn(3, n) + 1
+    np.testing.assert_allclose(hilbert(x.to(DEVICE)).cpu(), signal.hilbert(x), atol=1e-5)
+    assert not LOG.flagged
+
+
+def test_without_torchaudio_the_envelope_is_the_same_and_warns_once(monkeypatch):
+    monkeypatch.setitem(sys.modules, "torchaudio.functional", None)
+    envelope._torchaudio_filter.cache_clear()
+    x = 50 * torch.randn(2, 3, 301, dtype=torch.float64)
+    with pytest.warns(EmgnetWarning, match="torchaudio does not load") as warned:
+        for cutoff in (0.001, 0.2):
+            found = envelope.envelope(x.to(DEVICE), cutoff=cutoff).cpu()
+            torch.testing.assert_close(found, envelope.envelope(x, cutoff=cutoff))
+    assert len(warned) == 1 and not LOG.flagged
+
+
+def test_covariances_of_channels_that_sum_to_zero_equal_those_of_the_cpu():
+    x = torch.randn(40, 3, 200)
+    x -= x.mean(1, keepdim=True)
+    feature = ready(Covariance(), x)
+    values, stage = feature(x), feature.stage()
+    stage.fit(values)
+    expected = stage(values)
+    found = stage.to(DEVICE)(values.to(DEVICE)).cpu()
+    torch.testing.assert_close(found, expected, atol=1e-4, rtol=1e-4)
+
+
+def test_emd_reads_the_device_once_a_sift(monkeypatch):
+    sifts, real = [], emd_torch._mean_envelope
+    monkeypatch.setattr(emd_torch, "_mean_envelope", lambda *a: sifts.append(1) or real(*a))
+    emd(torch.randn(4, 100).to(DEVICE), 3)
+    assert 3 <= len(sifts) < LOG.reads <= len(sifts) + 2 * 3 + 1
+
+
+def test_an_svm_reads_the_device_twice_for_any_number_of_predictions(monkeypatch):
+    monkeypatch.setattr("emgnet.models.svm._KERNEL_VALUES", 1)
+    machine = SupportVectorMachine()
+    machine.setup(4, 3)
+    steps = machine.solve(torch.randn(30, 4).to(DEVICE), (torch.arange(30) % 3).to(DEVICE)).steps
+    reads = LOG.reads
+    assert reads <= steps.max().item() / 16 + 9
+    LOG.clear()
+    machine(torch.randn(640, 4).to(DEVICE))
+    assert LOG.reads == 2
+
+
+def test_conjugate_gradients_resume_on_the_device_and_read_it_three_times_a_step():
+    def stepper(point):
+        optimizer = ScaledConjugateGradient([point])
+
+        def closure():
+            optimizer.zero_grad()
+            (loss := point.cosh().sum()).backward()
+            return loss
+
+        return optimizer, lambda: optimizer.step(closure)
+
+    point = torch.randn(5, requires_grad=True)
+    first, step = stepper(point)
+    step()
+    second, resumed = stepper(point.detach().clone().to(DEVICE).requires_grad_())
+    second.load_state_dict(first.state_dict())
+    LOG.clear()
+    assert resumed() == step()
+    assert LOG.reads == 3
