@@ -3,3 +3,6 @@
 defaults:
   - override /features: [covariance, waveform]
   - override /model: relevance_svm
+
+preprocess:
+  wide: true

@@ -2,6 +2,7 @@ gain: 1.0
 highpass_hz: auto
 lowpass_hz: auto
 notch_hz: auto
+wide: null
 denoise: false
 wavelet: db4
 level: 1

@@ -10,6 +10,7 @@ import numpy as np
 from emgnet.core.errors import EmgnetError
 from emgnet.core.settings import Count, Positive, Text, Texts
 from emgnet.data.dataset import Dataset, Filters
+from emgnet.data.preprocess import USUAL
 from emgnet.data.recording import Recording, Segment, grid_from
 from emgnet.data.sources import Source
 from emgnet.data.units import matched
@@ -127,7 +128,7 @@ class Arrays(Dataset):
         return f"Arrays({len(self._recordings)} recordings of {gestures})"
 
     def filters(self) -> Filters:
-        return Filters(20, 450, (50, 60))
+        return USUAL
 
     def find(self) -> dict[str, list[Source]]:
         return {recording.subject: [] for recording in self._recordings}

@@ -20,6 +20,10 @@ class Filters(NamedTuple):
     mains_hz: tuple[float, ...]
 
 
+USUAL = Filters(20, 450, (50, 60))  # for recordings of which nothing is known
+_WIDE = Filters(10, 900, (50, 60))
+
+
 class Preprocess(Settings):
     """Causal filters for the whole signal, and optional wavelet denoising of each window.
 
@@ -30,6 +34,7 @@ class Preprocess(Settings):
         highpass_hz: The high-pass filter's cut-off.
         lowpass_hz: The low-pass filter's cut-off.
         notch_hz: A frequency to remove, or a list of them, such as the mains'.
+        wide: For your own files and arrays, `auto` means 10–900 Hz instead of 20–450 Hz.
         denoise: Whether to denoise each window by thresholding its wavelet details.
         wavelet: The wavelet for denoising, by its name in PyWavelets.
         level: The depth of the wavelet decomposition.
@@ -47,6 +52,7 @@ class Preprocess(Settings):
     highpass_hz: Positive | Literal["auto"] | None = "auto"
     lowpass_hz: Positive | Literal["auto"] | None = "auto"
     notch_hz: Literal["auto"] | Positives | None = "auto"
+    wide: bool | None = None
     denoise: bool = False
     wavelet: str = "db4"
     level: Count = 1
@@ -54,7 +60,7 @@ class Preprocess(Settings):
 
     def suited_to(self, rate_hz: float, own: Filters) -> Self:
         """A copy with `auto` replaced by the data set's filters, checked against the rate."""
-        nyquist = rate_hz / 2
+        nyquist, own = rate_hz / 2, _WIDE if self.wide and own == USUAL else own
         low, high = (f if f and f < _USABLE_BAND * nyquist else None for f in own[:2])
         notches = [f for f in own.mains_hz if f < _USABLE_BAND * nyquist]
         cutoffs = {"highpass_hz": low, "lowpass_hz": high, "notch_hz": notches}

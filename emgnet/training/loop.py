@@ -90,7 +90,7 @@ def _fit(
 ) -> None:
     module = GestureModule(network.train())
     module.stops_early = validating = data._given["validation"] is not None
-    with _quiet():
+    with _quiet(), _repeatable():
         lightning.Trainer(
             accelerator=device.type,
             max_epochs=epochs,
@@ -139,6 +139,16 @@ def _relayed(report: Callable[[Epoch], None], spawns: bool) -> Iterator[Callable
     finally:
         sender.send(None)
         listener.join()
+
+
+@contextmanager
+def _repeatable() -> Iterator[None]:
+    """cuDNN's default convolutions add in an order that varies from run to run."""
+    before, torch.backends.cudnn.deterministic = torch.backends.cudnn.deterministic, True
+    try:
+        yield
+    finally:
+        torch.backends.cudnn.deterministic = before
 
 
 def _hush() -> None:

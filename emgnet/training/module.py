@@ -87,19 +87,17 @@ class GestureModule(lightning.LightningModule):
                 f"but this data has {inputs} and {classes}. Make a new network for it."
             )
 
-    def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        if self.network.built_for:
-            inputs, classes, layout = self.network.built_for
-            checkpoint["emgnet"] = {
-                "format": 1,
-                "shape": [inputs, classes],
-                "layout": dataclasses.asdict(layout),
-            }
+    def get_extra_state(self) -> dict[str, Any]:
+        """The network's size, so that a checkpoint or a spawned process can build it here."""
+        if not self.network.built_for:
+            return {"format": 1}
+        inputs, classes, layout = self.network.built_for
+        return {"format": 1, "shape": [inputs, classes], "layout": dataclasses.asdict(layout)}
 
-    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
-        if stored := checkpoint.get("emgnet"):
-            inputs, classes = stored["shape"]
-            self._build(inputs, classes, Layout(**stored["layout"]))
+    def set_extra_state(self, state: dict[str, Any]) -> None:
+        if "shape" in state:
+            inputs, classes = state["shape"]
+            self._build(inputs, classes, Layout(**state["layout"]))
 
     def forward(self, x: Tensor) -> Tensor:
         """Class scores for a batch of windows."""

@@ -201,3 +201,11 @@ def test_presets_are_the_options_of_the_config(kind):
     for name in kind.presets:
         configured = kind.of(dict(compose([f"{kind.key}={name}"])[kind.key]))
         assert configured.settings() == kind.of(name).settings()
+
+
+def test_under_spawned_ddp_the_trained_weights_come_back(monkeypatch):
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    module, data = GestureModule(DNN()), EMGDataModule(Simulated(**ONE), "td8")
+    trainer(4, devices=2, accelerator="cpu", strategy="ddp_spawn").fit(module, datamodule=data)
+    x, y = joined(data.test_dataloader())
+    assert (module.eval()(x).argmax(1) == y).float().mean() > 0.7

@@ -13,6 +13,7 @@ from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.core.settings import Count, Text, Texts
 from emgnet.data.dataset import Dataset, Filters
 from emgnet.data.names import canonical, natural, tidy
+from emgnet.data.preprocess import USUAL
 from emgnet.data.reading.pattern import compile_pattern
 from emgnet.data.reading.roles import EMG, FLAT
 from emgnet.data.reading.table import SUFFIXES, Reading, option
@@ -54,7 +55,7 @@ class Files(Dataset, Reading):
         self._notes: dict[str, str] = {}
 
     def filters(self) -> Filters:
-        return Filters(20, 450, (50, 60))
+        return USUAL
 
     def notes(self) -> list[str]:
         return list(self._notes.values())
