@@ -89,10 +89,12 @@ def assign_roles(table: Table) -> dict[Column, str]:
     `FLAT` is left for a constant column that may be a dead channel or a whole file's label.
     """
     stated = {column: _stated(column) for column in table.columns}
-    some_named = EMG in stated.values()
+    some_named = EMG in (column.role or role for column, role in stated.items())
     roles = {}
     for column, role in stated.items():
-        if role in (None, EMG):
+        if column.role:
+            role = column.role
+        elif role in (None, EMG):
             content = _by_content(column)
             if role is None:
                 role = content or EMG

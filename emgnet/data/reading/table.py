@@ -1,7 +1,7 @@
 """What every format is read into, and the options of reading."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -62,6 +62,8 @@ class Column:
         values: NaN where a cell is empty or is no number.
         words: The cells that are no number, with None between them.
         sensor: What the file says the column measures.
+        role: What a known format says it is, as one of the roles in `roles.py`.
+            No guess overrules it.
     """
 
     name: str
@@ -70,6 +72,7 @@ class Column:
     unit: str = ""
     sensor: str = ""
     rate_hz: float | None = None
+    role: str | None = None
 
     def __post_init__(self) -> None:
         self.name = tidy(self.name)
@@ -97,6 +100,11 @@ class Table:
     Attributes:
         lines: For text, the line of each row.
         guessed_encoding: Whether the text is not Unicode, and was taken as Windows-1252.
+        format: The format's name, as `emgnet check` prints it.
+        notes: What was chosen or left out in reading, as sentences for the user.
+        breaks: The rows at which a new block or epoch begins: the signal is not continuous there.
+        label: Among `columns`, the one with the labels that the format itself carries, if any.
+        torn: The rows that a logger has torn. All their values are NaN.
     """
 
     source: str
@@ -104,6 +112,11 @@ class Table:
     rate_hz: float | None = None
     lines: np.ndarray | None = None
     guessed_encoding: bool = False
+    format: str = "delimited text"
+    notes: list[str] = field(default_factory=list)
+    breaks: list[int] = field(default_factory=list)
+    label: Column | None = None
+    torn: list[int] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         """A column without a name is called by its number; a repeated name gets a count."""
