@@ -2,6 +2,7 @@ import os
 import socket
 import tempfile
 import threading
+from collections import Counter
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
@@ -59,26 +60,40 @@ def real():
 
 
 @pytest.fixture
-def server():
-    """Serves `files[path]`; a path in `cut` loses its connection halfway."""
+def server(monkeypatch):
+    """Serves `files[path]`, in ranges if `resumes`.
+
+    A path in `cut` loses its connection halfway, and `busy[path]` counts answers of 503 to give.
+    """
+    monkeypatch.setattr("emgnet.data.sets.download._PAUSES_S", (0, 0, 0))
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             httpd.asked.append(self.path)
-            if self.path not in httpd.files:
-                self.send_error(404)
+            httpd.busy[self.path] -= 1
+            if self.path not in httpd.files or httpd.busy[self.path] >= 0:
+                self.send_error(503 if self.path in httpd.files else 404)
                 return
-            body = httpd.files[self.path]
-            self.send_response(200)
-            self.send_header("Content-Length", str(len(body)))
+            body, start = httpd.files[self.path], 0
+            tag = f'"{hash(body)}"'
+            if httpd.resumes and self.headers.get("If-Range") == tag:
+                start = int(self.headers["Range"][6:-1])
+            self.send_response(206 if start else 200)
+            if httpd.resumes:
+                self.send_header("Accept-Ranges", "bytes")
+                self.send_header("ETag", tag)
+                self.send_header("Content-Range", f"bytes {start}-{len(body) - 1}/{len(body)}")
+            self.send_header("Content-Length", str(len(body) - start))
             self.end_headers()
-            self.wfile.write(body[: len(body) // 2] if self.path in httpd.cut else body)
+            httpd.starts.append(start)
+            self.wfile.write(body[start : len(body) // 2 if self.path in httpd.cut else None])
 
         def log_message(self, *args):
             pass
 
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as httpd:
         httpd.files, httpd.cut, httpd.asked = {}, set(), []
+        httpd.resumes, httpd.busy, httpd.starts = False, Counter(), []
         httpd.url = f"http://127.0.0.1:{httpd.server_port}"
         threading.Thread(target=httpd.serve_forever, args=(0.02,), daemon=True).start()
         yield httpd

@@ -4,6 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
@@ -14,6 +15,8 @@ from emgnet.data.names import canonical, natural
 from emgnet.data.preprocess import Filters
 from emgnet.data.recording import Recording
 from emgnet.data.sources import Source, walk, without_copies
+
+_UNFINISHED = ".download-unfinished"
 
 
 class Dataset(Settings):
@@ -32,6 +35,7 @@ class Dataset(Settings):
         gestures: The order of the classes. Gestures not listed follow, sorted by name.
         test_trials: The trial numbers that `split=holdout` tests on.
         train_share: Without `test_trials`, the share of trials that train; the later ones test.
+        people: The number of subjects that were published, if it is a public data set.
         remedy: A sentence on where to get the data, shown when it is missing.
     """
 
@@ -41,6 +45,7 @@ class Dataset(Settings):
     gestures: ClassVar[tuple[str, ...]] = ()
     test_trials: ClassVar[tuple[int, ...]] = ()
     train_share: ClassVar[float] = 0.7
+    people: ClassVar[int] = 0
     remedy: ClassVar[str] = "Put the recordings there."
 
     root: Text | None = None
@@ -61,6 +66,11 @@ class Dataset(Settings):
 
     def notes(self) -> list[str]:
         """Remarks for the user on how the files were read."""
+        if self.subjects is None and len(self.files) < self.people:
+            return [
+                f"{self.folder} has {len(self.files)} of the {self.people} published subjects, and "
+                f"those are used: {listing(self.files, 20)}."
+            ]
         return []
 
     def download(self, present: Iterable[str]) -> bool:
@@ -70,14 +80,37 @@ class Dataset(Settings):
     def absent(self, present: Iterable[str], published: Iterable[str]) -> list[str]:
         """The subjects that `download` should fetch.
 
-        They are those of `subjects` that are not `present`. Without `subjects`, they are all
-        `published` ones if none is present, and otherwise none.
+        They are those of `subjects` that are not `present`. Without `subjects`, they are all that
+        are missing if the folder is empty or such a download broke off, and otherwise none.
         """
         present = set(present)
-        if present and self.subjects is None:
+        if present and self.subjects is None and not (self.folder / _UNFINISHED).exists():
             return []
         wanted = chosen("subjects", self.subjects, sorted({*published, *present}, key=natural))
         return [subject for subject in wanted if subject not in present]
+
+    def _complete(self, found: dict[str, list[Source]]) -> dict[str, list[Source]]:
+        """Download what is absent. A mark in the folder outlasts an attempt that breaks off."""
+        mark, everyone = self.folder / _UNFINISHED, self.subjects is None
+        if everyone and not found and type(self).download is not Dataset.download:
+            with suppress(OSError):  # the download itself will say why it cannot write
+                self.folder.mkdir(parents=True, exist_ok=True)
+                mark.write_text("Delete this file to use the folder as it is.\n")
+        try:
+            found = self.find() if self.download(found) else found
+        except EmgnetError as error:
+            if not (everyone and mark.exists()):
+                raise
+            if there := sorted(self.find(), key=natural):
+                raise EmgnetError(
+                    f"{error} To use only what has arrived, add data.subjects=[{','.join(there)}]."
+                ) from None
+            mark.unlink()
+            raise
+        if everyone:
+            with suppress(OSError):
+                mark.unlink()
+        return found
 
     @property
     def folder(self) -> Path:
@@ -106,9 +139,7 @@ class Dataset(Settings):
     @cached_property
     def files(self) -> dict[str, list[Source]]:
         """The files of the chosen subjects, downloaded first if need be."""
-        found = self.find()
-        if self.download(found):
-            found = self.find()
+        found = self._complete(self.find())
         if not found:
             state = f"holds no {self.name} recordings" if self.folder.exists() else "does not exist"
             raise EmgnetError(

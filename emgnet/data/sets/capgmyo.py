@@ -144,6 +144,7 @@ class CapgMyoA(_CapgMyo):
     """
 
     name = "capgmyo_a"
+    people = len(_FIGSHARE)
     gestures = _POSTURES
 
     url: str = "https://ndownloader.figshare.com/files"
@@ -170,6 +171,7 @@ class CapgMyoB(_CapgMyo):
     """
 
     name = "capgmyo_b"
+    people = 10
     gestures = _POSTURES
     sessions_each = 2
 
@@ -187,4 +189,5 @@ class CapgMyoC(_CapgMyo):
     """
 
     name = "capgmyo_c"
+    people = 10
     gestures = FINGER_MOVEMENTS

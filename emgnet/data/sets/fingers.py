@@ -40,6 +40,7 @@ class Fingers(Dataset):
     """
 
     name = "fingers"
+    people = 10
     gestures = tuple(_GESTURES.values())
     test_trials = (5, 6)
     remedy = (

@@ -30,6 +30,7 @@ class FlexEMG(Dataset):
     """
 
     name = "flexemg"
+    people = 3
     gestures = ("rest", "fist", "raise", "lower", "open")
     remedy = "Get https://github.com/a-moin/flexemg and put it there."
 

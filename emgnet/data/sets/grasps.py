@@ -39,6 +39,7 @@ class Grasps(Dataset):
     """
 
     name = "grasps"
+    people = 6
     gestures = tuple(_GESTURES.values())
     train_share = 2 / 3
     remedy = "Get the data from https://doi.org/10.24432/C5TK53 and put the zip there."

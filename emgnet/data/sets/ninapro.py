@@ -27,7 +27,6 @@ class _Ninapro(Dataset):
     test_trials: ClassVar[tuple[int, ...]] = (2, 5)
     kinds: ClassVar[tuple[str, ...]] = ("fingers", "hand", "grasps")
     archive: ClassVar[str]
-    people: ClassVar[int]
     columns: ClassVar[int]
     rate_hz: ClassVar[int]
 
