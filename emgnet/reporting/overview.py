@@ -28,7 +28,7 @@ def _draw(signal: np.ndarray, found: dict[str, Any]) -> Figure:
     figure = new_figure(11, max(3.5, 1.5 + 0.4 * len(shown)), found["simulated"])
     traces, spectra = figure.subplots(1, 2, width_ratios=(3, 2))
     for row, index in enumerate(shown):
-        x = signal[index] - signal[index].mean(dtype=np.float64)
+        x = np.nan_to_num(signal[index] - np.nanmean(signal[index], dtype=np.float64))
         starts = np.arange(0, len(x), size)  # extremes of each stretch, so that no spike is lost
         outline = np.stack([np.minimum.reduceat(x, starts), np.maximum.reduceat(x, starts)], 1)
         traces.plot(

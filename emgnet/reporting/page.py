@@ -13,6 +13,8 @@ from matplotlib.figure import Figure
 
 from emgnet.core.storage import write_text
 
+_DPI, _SHOWN_DPI = 150, 115
+_MOST_SHRUNK = 0.6
 _STYLE: Any = {
     "text.parse_math": False,  # a gesture may be called "$5"
     "axes.formatter.use_mathtext": False,
@@ -30,16 +32,20 @@ def picture(kind: str, draw: Callable[..., Figure], *arguments: Any) -> bytes:
     out = io.BytesIO()
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout")
-        draw(*arguments).savefig(out, format=kind, dpi=110)
+        draw(*arguments).savefig(out, format=kind, dpi=_DPI)
     return out.getvalue()
 
 
-def _embed(draw: Callable[..., Figure], *arguments: Any) -> str:
-    return "data:image/png;base64," + base64.b64encode(picture("png", draw, *arguments)).decode()
+def _embed(draw: Callable[..., Figure], *arguments: Any) -> dict[str, Any]:
+    """Its address, and its usual and least width on the page. A wider one scrolls sideways."""
+    content = picture("png", draw, *arguments)
+    width = round(int.from_bytes(content[16:20]) * _SHOWN_DPI / _DPI)  # from the PNG's header
+    address = "data:image/png;base64," + base64.b64encode(content).decode()
+    return {"address": address, "width": width, "least": round(_MOST_SHRUNK * width)}
 
 
 def render(template: str, path: Path, **values: Any) -> Path:
-    """In a template, `embed(function, *arguments)` is the address of that function's figure."""
+    """In a template, `embed(function, *arguments)` is that function's figure, for `figure`."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("emgnet.reporting"),
         autoescape=True,

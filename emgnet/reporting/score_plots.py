@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from emgnet.evaluation import metrics
 
 Results = dict[str, Any]
+PANEL = (4.2, 3.1)  # inches: a phone shows one across, and a wide screen two
 
 
 def new_figure(width: float, height: float, simulated: bool) -> Figure:
@@ -37,78 +38,93 @@ def _total(results: Results, key: str) -> np.ndarray:
 def confusion(results: Results) -> Figure:
     classes, counts = results["classes"], _total(results, "confusion_matrix")
     shares = 100 * counts / np.maximum(counts.sum(1, keepdims=True), 1)
-    side = min(10, 3 + 0.28 * len(classes))
-    figure = new_figure(side + 1.2, side, results["simulated"])
+    side = min(10, max(3.6, 1.6 + 0.27 * len(classes)))
+    figure = new_figure(side + 0.4, side, results["simulated"])
     axes = figure.subplots()
     text = [[f"{share:.0f}" if share >= 0.5 else "" for share in row] for row in shares]
-    image = heat_map(axes, shares, text if len(classes) <= 25 else [], 0, 100)
+    heat_map(axes, shares, text if len(classes) <= 25 else [], 0, 100)
     axes.set_xticks(range(len(classes)), classes, rotation=45, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(len(classes)), classes)
-    axes.set(xlabel="predicted", ylabel="true")
-    figure.colorbar(image, label="% of the true gesture's windows")
+    axes.set(xlabel="predicted", ylabel="true", title="% of the true gesture's windows")
     return figure
 
 
-def training(results: Results) -> Figure:
-    folds = [fold for fold in results["folds"] if fold["history"]]
-    names = list(dict.fromkeys(name for fold in folds for name in fold["history"]))
-    figure = new_figure(2.6 * len(names), 2.9, results["simulated"])
-    for axes, name in zip(figure.subplots(1, len(names)), names, strict=True):
-        for fold in folds:
-            curve = fold["history"].get(name, [])
-            best = [fold["chosen"]["epochs"] - 1] if "epochs" in fold["chosen"] and curve else []
-            label = fold["name"] if name == names[0] else None
-            axes.plot(
-                range(1, len(curve) + 1), curve, "-o", markevery=best, lw=1, ms=4, label=label
-            )
-        axes.set(xlabel="epoch", title=name.replace("_", " "))
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    if len(folds) <= 10:
-        figure.legend(loc="outside upper center", ncols=6, fontsize=8)
+def curve_names(results: Results) -> list[str]:
+    return list(dict.fromkeys(name for fold in results["folds"] for name in fold["history"]))
+
+
+def training(results: Results, name: str) -> Figure:
+    folds = [fold for fold in results["folds"] if name in fold["history"]]
+    figure = new_figure(*PANEL, results["simulated"])
+    axes = figure.subplots()
+    for fold in folds:
+        curve = fold["history"][name]
+        best = [fold["chosen"]["epochs"] - 1] if "epochs" in fold["chosen"] else []
+        axes.plot(
+            range(1, len(curve) + 1), curve, "-o", markevery=best, lw=1, ms=4, label=fold["name"]
+        )
+    axes.set(xlabel="epoch", title=name.replace("_", " "))
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    if 1 < len(folds) <= 10 and name == curve_names(results)[0]:
+        axes.legend(fontsize=8)
     return figure
 
 
-def trade_offs(results: Results) -> Figure:
-    figure = new_figure(9, 3.2, results["simulated"])
-    delay, coverage = figure.subplots(1, 2)
+def smoothing(results: Results) -> Figure:
+    figure = new_figure(*PANEL, results["simulated"])
+    axes = figure.subplots()
     folds, method = results["folds"], results["method"]
     longest = min(len(fold["smoothed_accuracy"]) for fold in folds)
     cut = [fold | {"curve": fold["smoothed_accuracy"][:longest]} for fold in folds]
     curves = 100 * np.array(list(metrics.by_subject(cut, "curve").values()))
     ms = method["window_ms"] + method["step_ms"] * np.arange(longest)
-    delay.plot(ms, curves.T, color="0.8", lw=1)
-    delay.plot(ms, curves.mean(0), "-o", ms=3)
-    delay.set(xlabel="signal behind a decision, ms", ylabel="accuracy, %", title="Smoothing")
+    axes.plot(ms, curves.T, color="0.8", lw=1)
+    axes.plot(ms, curves.mean(0), "-o", ms=3)
+    axes.set(xlabel="signal behind a decision, ms", ylabel="accuracy, %", title="Smoothing")
+    _end_near_100(axes)
+    return figure
 
+
+def rejection(results: Results) -> Figure:
+    figure = new_figure(*PANEL, results["simulated"])
+    axes = figure.subplots()
     accepted, right = _total(results, "accepted"), _total(results, "accepted_right")
     some = accepted > 0
     x, y = 100 * accepted[some] / accepted[0], 100 * right[some] / accepted[some]
-    coverage.plot(x, y)
+    axes.plot(x, y)
     labelled = np.inf
     for i in (0, 50, 70, 90):
         if i < len(x) and labelled - x[i] > 0.08 * np.ptp(x):
-            coverage.plot(x[i], y[i], "o", color="C0", ms=4)
+            axes.plot(x[i], y[i], "o", color="C0", ms=4)
             label = f"{metrics.THRESHOLDS[i]:g}"
-            coverage.annotate(label, (x[i], y[i]), (4, 4), textcoords="offset points")
+            axes.annotate(label, (x[i], y[i]), (4, 4), textcoords="offset points")
             labelled = x[i]
-    coverage.set(xlabel="coverage: windows kept, %", ylabel="accuracy of those, %")
-    coverage.set_title("Rejection below a confidence")
-    for axes in (delay, coverage):
-        low, high = axes.get_ylim()
-        axes.set_ylim(low, min(high, 100 + 0.1 * (100 - low)))
+    axes.set(xlabel="coverage: windows kept, %", ylabel="accuracy of those, %")
+    axes.set_title("Rejection below a confidence")
+    _end_near_100(axes)
+    return figure
+
+
+def _end_near_100(axes: Axes) -> None:
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, min(high, 100 + 0.1 * (100 - low)))
+
+
+def errors(results: Results) -> Figure:
+    figure = new_figure(*PANEL, results["simulated"])
+    axes = figure.subplots()
+    counts = _total(results, "error_histogram")
+    axes.stairs(counts, np.linspace(-1, 1, len(counts) + 1), fill=True)
+    axes.set(xlabel="target − output", ylabel="outputs", title="Error histogram", yscale="log")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
     return figure
 
 
 def outputs(results: Results) -> Figure:
-    figure = new_figure(9, 3.2, results["simulated"])
-    errors, fit = figure.subplots(1, 2)
-    counts = _total(results, "error_histogram")
-    edges, half = np.linspace(-1, 1, len(counts) + 1), len(counts) // 2
-    errors.stairs(counts, edges, fill=True)
-    errors.set(xlabel="target − output", ylabel="outputs", title="Error histogram", yscale="log")
-    errors.yaxis.set_major_formatter("{x:g}")
-    errors.minorticks_off()
-
+    figure = new_figure(*PANEL, results["simulated"])
+    fit, counts = figure.subplots(), _total(results, "error_histogram")
+    half = len(counts) // 2
     for target, own in enumerate((counts[:half][::-1], counts[half:][::-1])):
         widths = 0.35 * np.sqrt(own / own.sum())
         fit.barh(
@@ -119,5 +135,5 @@ def outputs(results: Results) -> Figure:
     fit.plot([0, 1], [0, 1], ":", color="0.3", label="output = target")
     fit.plot([0, 1], means, "-o", label=f"least squares, R = {r:.2f}")
     fit.set(xlabel="target", ylabel="output", xticks=[0, 1], title="Output against target")
-    figure.legend(loc="outside upper right", ncols=2)
+    figure.legend(loc="outside upper center", ncols=2, fontsize=8)
     return figure

@@ -8,23 +8,27 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from emgnet.reporting.score_plots import Results, new_figure
+from emgnet.reporting.score_plots import PANEL, Results, new_figure
+
+MAPS_ACROSS = 4
+
+
+def _unit(method: dict[str, Any]) -> tuple[float, str]:
+    return (1e3, "mV") if method["unit"] == "V" else (1, method["unit"])
 
 
 def window(results: Results, drawn: dict[str, Any]) -> Figure:
-    """Raw and cleaned, and for HHT features its IMFs beside its Hilbert spectrum."""
+    """Raw and cleaned, and for HHT features its IMFs."""
     method = results["method"]
     cleaned = "denoised" if method["preprocess"]["denoise"] else "filtered"
     traces = {"raw": drawn["raw"], cleaned: drawn["clean"]}
     if modes := drawn.get("imfs"):
         traces |= {f"IMF {i}": imf for i, imf in enumerate(modes[:-1], 1)} | {"residue": modes[-1]}
-    figure = new_figure(10, 1 + 0.8 * len(traces), results["simulated"])
-    halves: Any = figure.subfigures(1, 2, width_ratios=(6, 5)) if modes else (figure, None)
-    left, right = halves
+    figure = new_figure(PANEL[0], 1 + 0.75 * len(traces), results["simulated"])
     ms = 1000 * np.arange(len(drawn["raw"])) / method["rate_hz"]
-    scale, unit = (1e3, "mV") if method["unit"] == "V" else (1, method["unit"])
+    scale, unit = _unit(method)
     for axes, (name, trace) in zip(
-        left.subplots(len(traces), sharex=True), traces.items(), strict=True
+        figure.subplots(len(traces), sharex=True), traces.items(), strict=True
     ):
         axes.plot(
             ms, scale * np.array(trace), lw=0.8, color="C0" if name in ("raw", cleaned) else "C1"
@@ -32,45 +36,52 @@ def window(results: Results, drawn: dict[str, Any]) -> Figure:
         axes.set(ylabel=f"{name}\n{unit}", xlim=(0, ms[-1]))
         axes.locator_params("y", nbins=3)
     axes.set_xlabel("time, ms")
-    if modes:
-        import torch
-
-        from emgnet.dsp import hilbert_spectrum
-
-        nyquist = method["rate_hz"] / 2
-        spectrum = hilbert_spectrum(
-            scale * torch.tensor(modes[:-1]), 64 if nyquist <= 500 else 256
-        ).numpy()
-        axes = right.subplots()
-        image = axes.imshow(
-            spectrum,
-            origin="lower",
-            aspect="auto",
-            extent=(0, ms[-1], 0, nyquist),
-            cmap="magma_r",
-            norm=PowerNorm(0.6, 0),
-        )
-        top = min(nyquist, method["preprocess"]["lowpass_hz"] or nyquist)
-        axes.set(xlabel="time, ms", ylabel="frequency, Hz", ylim=(0, top), title="Hilbert spectrum")
-        right.colorbar(image, label=f"amplitude, {unit}")
     return figure
 
 
-def maps(results: Results, gestures: dict[str, Any]) -> Figure:
-    """One colour scale for all gestures. It ends at the 99th percentile, below stray channels."""
+def hilbert(results: Results, drawn: dict[str, Any]) -> Figure:
+    import torch
+
+    from emgnet.dsp import hilbert_spectrum
+
+    method = results["method"]
+    (scale, unit), nyquist = _unit(method), method["rate_hz"] / 2
+    modes = scale * torch.tensor(drawn["imfs"][:-1])
+    figure = new_figure(PANEL[0], 4, results["simulated"])
+    axes = figure.subplots()
+    image = axes.imshow(
+        hilbert_spectrum(modes, 64 if nyquist <= 500 else 256).numpy(),
+        origin="lower",
+        aspect="auto",
+        extent=(0, 1000 * modes.shape[1] / method["rate_hz"], 0, nyquist),
+        cmap="magma_r",
+        norm=PowerNorm(0.6, 0),
+    )
+    top = min(nyquist, method["preprocess"]["lowpass_hz"] or nyquist)
+    axes.set(xlabel="time, ms", ylabel="frequency, Hz", ylim=(0, top), title="Hilbert spectrum")
+    figure.colorbar(image, label=f"amplitude, {unit}")
+    return figure
+
+
+def maps(results: Results, gestures: dict[str, Any], names: list[str]) -> Figure:
+    """The maps of `names`, on one colour scale for all, which ends at the 99th percentile."""
     images = np.array([shown["map"] for shown in gestures.values()])
     rows, columns = images.shape[1:]
-    height = min(2.6, 1.2 * rows / columns)
-    figure = new_figure(1.5 + 1.25 * len(gestures), 1 + 2 * height, results["simulated"])
-    panels = figure.subplots(2, len(gestures), squeeze=False, sharex=True, sharey=True)
+    height = min(2.2, 0.85 * rows / columns)
+    figure = new_figure(PANEL[0], 1 + max(1.4, 2 * height), results["simulated"])
+    panels = figure.subplots(2, MAPS_ACROSS, squeeze=False, sharex=True, sharey=True)
     top = np.percentile(images, 99)
-    for (above, below), (gesture, shown) in zip(panels.T, gestures.items(), strict=True):
+    for (above, below), gesture in zip(panels.T, names, strict=False):
+        shown = gestures[gesture]
         image = above.imshow(shown["map"], vmin=0, vmax=top)
-        above.set(title=textwrap.fill(gesture, 14), xticks=[], yticks=[])
-        below.set(aspect="equal", facecolor="0.95")
+        above.set(xticks=[], yticks=[])
+        above.set_title(textwrap.fill(gesture, 11), fontsize=8)
+        below.set(aspect="equal", facecolor="0.95", visible="hog" in shown)
         below.spines[:].set_visible(False)
         if "hog" in shown:
             below.add_collection(_strokes(np.array(shown["hog"]), shown["cell"]), autolim=False)
+    for axes in panels[:, len(names) :].flat:
+        axes.set_axis_off()
     figure.colorbar(image, ax=panels, extend="max", label=f"RMS, {results['method']['unit']}")
     return figure
 

@@ -1,6 +1,7 @@
 """A sweep's `sweep.csv` and `report.html`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,11 @@ from matplotlib.figure import Figure
 from emgnet.core.storage import write_csv
 from emgnet.evaluation.metrics import METRICS
 from emgnet.reporting.page import render
-from emgnet.reporting.score_plots import heat_map, new_figure
+from emgnet.reporting.score_plots import PANEL, heat_map, new_figure
 from emgnet.reporting.sweep_results import Cell, SweepResults, margin, read_sweep
 
+_WIDTH = 5
+_HEAT_MAPS = {"window_accuracy": "Window accuracy, %", "one_vs_rest_accuracy": "One-vs-rest, %"}
 _FOLD_COLUMNS = ("subject", "session", *METRICS, "validation_accuracy")
 
 
@@ -20,7 +23,11 @@ def write_report(folder: Path) -> Path:
     header = ["job", *sweep.swept, "status", "simulated", "fold", *_FOLD_COLUMNS, "error"]
     write_csv(folder / "sweep.csv", header, _rows(sweep))
     return render(
-        "sweep.html", folder / "report.html", sweep=sweep, simulated=sweep.simulated, plot=_plot
+        "sweep.html",
+        folder / "report.html",
+        sweep=sweep,
+        simulated=sweep.simulated,
+        plots=_plots(sweep),
     )
 
 
@@ -42,13 +49,19 @@ def _is_number(text: str) -> bool:
         return False
 
 
-def _plot(sweep: SweepResults) -> Figure:
-    if sweep.search:
-        return _progress(sweep)
+def _plots(sweep: SweepResults) -> list[Callable[[], Figure]]:
     numeric = [k for k in sweep.keys if all(_is_number(cell.values[k]) for cell in sweep.cells)]
+    if sweep.search:
+        return [partial(_progress, sweep)]
     if numeric:
-        return _curves(sweep, numeric[0])
-    return _heat_maps(sweep) if len(sweep.keys) == 2 else _intervals(sweep)
+        return [partial(_curves, sweep, numeric[0])]
+    if len(sweep.keys) == 2:
+        return [partial(_heat_map, sweep, metric) for metric in _HEAT_MAPS]
+    return [partial(_intervals, sweep)]
+
+
+def _title(sweep: SweepResults, kind: str) -> str:
+    return f"Mean, with its 95% {kind} over subjects" if sweep.several_subjects else ""
 
 
 def _estimates(cells: list[Cell]) -> np.ndarray:
@@ -57,7 +70,7 @@ def _estimates(cells: list[Cell]) -> np.ndarray:
 
 
 def _curves(sweep: SweepResults, key: str) -> Figure:
-    figure = new_figure(7, 4, sweep.simulated)
+    figure = new_figure(_WIDTH, 3.6, sweep.simulated)
     axes = figure.subplots()
     lines: dict[str, list[Cell]] = {}
     for cell in sorted(sweep.cells, key=lambda cell: float(cell.values[key])):
@@ -68,9 +81,9 @@ def _curves(sweep: SweepResults, key: str) -> Figure:
         [line] = axes.plot(x, mean, "-o", ms=4, label=label)
         low, high = (mean - half).clip(min=0), (mean + half).clip(max=100)
         axes.fill_between(x, low, high, color=line.get_color(), alpha=0.15, lw=0)
-    axes.set(xlabel=key, ylabel="window accuracy, %", title="Mean, with its 95% band over subjects")
+    axes.set(xlabel=key, ylabel="window accuracy, %", title=_title(sweep, "band"))
     ticks = sorted({float(cell.values[key]) for cell in sweep.cells})
-    if ticks[0] > 0 and ticks[-1] >= 50 * ticks[0]:
+    if ticks[0] > 0 and ticks[-1] >= 15 * ticks[0]:
         axes.set_xscale("log")
         axes.minorticks_off()
     if len(ticks) <= 12:
@@ -80,25 +93,25 @@ def _curves(sweep: SweepResults, key: str) -> Figure:
     return figure
 
 
-def _heat_maps(sweep: SweepResults) -> Figure:
+def _heat_map(sweep: SweepResults, metric: str) -> Figure:
     rows, columns = ([*dict.fromkeys(c.values[key] for c in sweep.cells)] for key in sweep.keys)
-    figure = new_figure(3 + 1.5 * len(columns), 1.4 + 0.5 * len(rows), sweep.simulated)
-    titles = {"window_accuracy": "Window accuracy, %", "one_vs_rest_accuracy": "One-vs-rest, %"}
-    for axes, (metric, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
-        values = np.full((len(rows), len(columns)), np.nan)
-        for cell in sweep.cells:
-            row, column = cell.values.values()
-            values[rows.index(row), columns.index(column)] = 100 * cell.mean(metric)
-        text = [["–" if np.isnan(v) else f"{v:.1f}" for v in row] for row in values]
-        heat_map(axes, values, text, np.nanmin(values) - 0.1, np.nanmax(values))
-        axes.set_xticks(range(len(columns)), columns)
-        axes.set_yticks(range(len(rows)), rows)
-        axes.set(ylabel=sweep.keys[0], xlabel=sweep.keys[1], title=title)
+    width = max(PANEL[0], 1.3 + 0.55 * len(columns))
+    figure = new_figure(width, 1.6 + 0.45 * len(rows), sweep.simulated)
+    axes = figure.subplots()
+    values = np.full((len(rows), len(columns)), np.nan)
+    for cell in sweep.cells:
+        row, column = cell.values.values()
+        values[rows.index(row), columns.index(column)] = 100 * cell.mean(metric)
+    text = [["–" if np.isnan(v) else f"{v:.1f}" for v in row] for row in values]
+    heat_map(axes, values, text, np.nanmin(values) - 0.1, np.nanmax(values))
+    axes.set_xticks(range(len(columns)), columns, rotation=30, ha="right", rotation_mode="anchor")
+    axes.set_yticks(range(len(rows)), rows)
+    axes.set(ylabel=sweep.keys[0], xlabel=sweep.keys[1], title=_HEAT_MAPS[metric])
     return figure
 
 
 def _intervals(sweep: SweepResults) -> Figure:
-    figure = new_figure(7, 1.4 + 0.3 * len(sweep.cells), sweep.simulated)
+    figure = new_figure(_WIDTH, 1.4 + 0.3 * len(sweep.cells), sweep.simulated)
     axes = figure.subplots()
     (mean, half), places = _estimates(sweep.cells), range(len(sweep.cells))
     axes.errorbar(
@@ -106,12 +119,12 @@ def _intervals(sweep: SweepResults) -> Figure:
     )
     axes.set_yticks(places, [cell.label for cell in sweep.cells])
     axes.set(xlabel="window accuracy, %", ylim=(len(places) - 0.5, -0.5))
-    axes.set_title("Mean, with its 95% interval over subjects")
+    axes.set_title(_title(sweep, "interval"))
     return figure
 
 
 def _progress(sweep: SweepResults) -> Figure:
-    figure = new_figure(7, 3.5, sweep.simulated)
+    figure = new_figure(_WIDTH, 3.5, sweep.simulated)
     axes = figure.subplots()
     scores = [100 * cell.mean("validation_accuracy") for cell in sweep.cells]
     tried = range(1, len(scores) + 1)

@@ -1,5 +1,6 @@
 """A sweep's folder read into cells, and the statistics that compare them."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -10,11 +11,17 @@ import numpy as np
 from scipy import stats
 
 from emgnet.data.names import natural
+from emgnet.data.splits import Split
 from emgnet.evaluation import folder as files
 from emgnet.evaluation.metrics import by_subject, mean_sd, percent
 from emgnet.reporting.tables import Table
 
 _ALL_PAIRS_UP_TO = 6
+
+
+def rounded(value: str) -> str:
+    """A long decimal, as a search draws them, to four digits. `sweep.csv` has it in full."""
+    return f"{float(value):.4g}" if re.fullmatch(r"-?\d+\.\d{7,}(e-?\d+)?", value) else value
 
 
 @dataclass
@@ -30,7 +37,7 @@ class Job:
 
     @property
     def label(self) -> str:
-        return " ".join(f"{key}={value}" for key, value in self.values.items())
+        return " ".join(f"{key}={rounded(value)}" for key, value in self.values.items())
 
 
 @dataclass
@@ -89,6 +96,15 @@ class SweepResults:
         return any(cell.runs[0]["simulated"] for cell in self.cells)
 
     @property
+    def caveats(self) -> list[str]:
+        protocols = {cell.runs[0]["method"]["split"] for cell in self.cells}
+        return [caveat for name in sorted(protocols) for caveat in Split.of(name).warnings()]
+
+    @property
+    def several_subjects(self) -> bool:
+        return any(len(cell.subjects()) > 1 for cell in self.cells)
+
+    @property
     def title(self) -> str:
         data = ", ".join(dict.fromkeys(cell.runs[0]["method"]["data"] for cell in self.cells))
         what = "Search over" if self.search else "Sweep of"
@@ -108,7 +124,7 @@ class SweepResults:
             scores = [percent(*mean_sd(cell.subjects(metric).values())) for metric in metrics]
             if self.search and cell is not cells[0]:
                 scores[1:] = ["", ""]
-            rows.append([*cell.values.values(), *scores])
+            rows.append([*map(rounded, cell.values.values()), *scores])
         return rows
 
     def paired_tests(self) -> Table:
@@ -116,7 +132,9 @@ class SweepResults:
         by_data: dict[str, list[Cell]] = {}
         for cell in sorted(self.cells, key=lambda cell: -cell.mean()):
             config = cell.runs[0]["config"]["data"]
-            by_data.setdefault(f"{config['_target_']}{config['root']}", []).append(cell)
+            by_data.setdefault(
+                f"{config['_target_'].rpartition('.')[2]}{config['root']}", []
+            ).append(cell)
         rows, p = [], []
         for cells in by_data.values():
             for a, b in combinations(cells, 2):

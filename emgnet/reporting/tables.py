@@ -1,9 +1,11 @@
 """A run's scores as rows of text, for the terminal and the report. The first row is the header."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from emgnet.core.errors import listing
 from emgnet.evaluation.metrics import BY_CLASS, METRICS, by_subject, mean_sd, percent
 
 Table = list[list[str]]
@@ -50,23 +52,28 @@ def gestures(results: dict[str, Any]) -> Table:
             [gesture, *(percent(mean[i], sd[i]) for mean, sd in columns)]
             for i, gesture in enumerate(results["classes"])
         ),
-        ["mean ± SD", *(percent(*mean_sd(by_subject(folds, n).values())) for n in BY_CLASS)],
+        [
+            "mean ± SD" if len({fold["subject"] for fold in folds}) > 1 else "mean",
+            *(percent(*mean_sd(by_subject(folds, n).values())) for n in BY_CLASS),
+        ],
     ]
 
 
 def folds(results: dict[str, Any]) -> Table:
     header = ["fold", "window", "validation", "training, s", "chosen on validation", "test trials"]
-    return [header] + [
+    rows = [
         [
             fold["name"],
             percent(fold["window_accuracy"]),
             percent(np.array(fold["validation_accuracy"], float)),
             f"{fold['seconds']['train']:.2f}",
             ", ".join(f"{key}={value}" for key, value in fold["chosen"].items()),
-            ", ".join(map(str, fold["test_trials"])),
+            listing(fold["test_trials"]),
         ]
         for fold in results["folds"]
     ]
+    filled = [any(cell not in ("", "n/a") for cell in column) for column in zip(*rows, strict=True)]
+    return [list(compress(row, filled)) for row in (header, *rows)]
 
 
 def denoising(results: dict[str, Any], drawn: list[dict[str, Any]]) -> Table:
