@@ -89,7 +89,8 @@ def fit(
 
     Args:
         trials: `(channels, time)` arrays of any lengths, or recordings from `emgnet.read`. Each
-            gesture needs two or more. Or a data set, all of whose subjects are pooled.
+            gesture needs two or more, or one long one and `split="time"`. Or a data set, all of
+            whose subjects are pooled.
         gestures: A label for each trial, unless the recordings have their own.
         rate_hz: The arrays' sampling rate.
         experiment, overrides, config_dir: As in `evaluate`.
@@ -103,7 +104,8 @@ def fit(
         >>> decoder.predict(9 * noise[6])[0].gesture
         'hard'
     """
-    if unused := [key for key in _OF_A_RUN if key in settings]:
+    by_time = settings.get("split") == "time"
+    if unused := [key for key in _OF_A_RUN if key in settings and not (by_time and key == "split")]:
         raise EmgnetError(f"fit trains on everything, and has no {unused[0]}. Use emgnet.evaluate.")
     about = {key: settings.pop(key) for key in _OF_ARRAYS if key in settings}
     if not isinstance(trials, Dataset):
@@ -120,7 +122,7 @@ def fit(
     if single := [gesture for gesture, count in counts.items() if count < 2]:
         raise EmgnetError(
             f"There is only one trial of {listing(single)}, so none is left to validate on. "
-            "Record each gesture twice or more."
+            "Record each gesture twice or more or, for long holds, pass split='time'."
         )
     plan.tell()
     data = plan.load(whole_fold(plan.survey), built.trainer.device())

@@ -56,9 +56,13 @@ def _dataset(arguments: Sequence[str], flags: dict[str, Any]) -> Any:
 def _as_text(found: dict[str, Any]) -> str:
     rate, duration = found["rate_hz"], found["duration_s"]
     rows = {
+        "format": found.get("format"),
         "channels": f"{len(found['channels'])}: {listing(found['channels'], 16)}",
         "rate": f"{rate:.7g} Hz" if rate else "unknown: give it with --rate-hz or data.rate_hz",
         "length": f"{found['samples']} samples" + (f", {duration:.1f} s" if duration else ""),
+        "blocks": found.get("blocks", 1) > 1 and found["blocks"],
+        "lost": found.get("lost_samples") and f"{found['lost_samples']} samples",
+        "unit": found["unit"] != "a.u." and found["unit"],
         "subjects": listing(found.get("subjects", ()), 40),
         "trials": listing((f"{gesture}: {n}" for gesture, n in found["trials"].items()), 60),
         "faults": "; ".join(f"{k}: {listing(v)}" for k, v in found["faults"].items() if v)

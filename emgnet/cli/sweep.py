@@ -89,7 +89,8 @@ def _survey(base: dict[str, Any]) -> tuple[Any, Any, Any]:
     from emgnet.evaluation.config import instance
 
     data = instance(Dataset, base["data"])
-    return data, survey(data)[0], Split.from_settings(base["split"])
+    split = Split.from_settings(base["split"])
+    return data, survey(data, split.cut)[0], split
 
 
 def _check_search(base: dict[str, Any]) -> None:
@@ -106,6 +107,7 @@ def _check_search(base: dict[str, Any]) -> None:
 
 def _that_fit(key: str, values: str, base: dict[str, Any]) -> str:
     from emgnet.core.layout import Window
+    from emgnet.data.short_trials import room
     from emgnet.data.splits import most_trials
 
     data, found, split = _survey(base)
@@ -114,9 +116,8 @@ def _that_fit(key: str, values: str, base: dict[str, Any]) -> str:
     else:
         step = Window.from_settings(base["window"]).in_samples(found.rate_hz)[1]
         longest: dict[object, int] = {}
-        for trial, segment, *_ in found.entries:
-            usable = segment.stop - segment.start - (-segment.start % step)
-            longest[trial[:3]] = max(longest.get(trial[:3], 0), usable)
+        for entry in found.entries:
+            longest[entry.trial[:3]] = max(longest.get(entry.trial[:3], 0), room(entry, step))
         most = int(1000 * min(longest.values()) / found.rate_hz)
     wanted = [int(value) for value in values.split(",")]
     if max(wanted) > most:

@@ -6,7 +6,8 @@ from emgnet.core.errors import EmgnetError
 from emgnet.core.settings import Positive, Settings
 
 RATE_TOLERANCE = 0.02
-_MIN_SAMPLES = 4
+ESTIMATED_TOLERANCE = 0.1  # for a rate that is measured by a host's clock
+MIN_SAMPLES = 4
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ class Window(Settings):
     def in_samples(self, rate_hz: float) -> tuple[int, int]:
         """The window's length and step in samples, at a sampling rate."""
         length, step = (round(ms * rate_hz / 1000) for ms in (self.length_ms, self.step_ms))
-        for name, samples, least in (("length_ms", length, _MIN_SAMPLES), ("step_ms", step, 1)):
+        for name, samples, least in (("length_ms", length, MIN_SAMPLES), ("step_ms", step, 1)):
             if samples < least:
                 raise EmgnetError(
                     f"window.{name}={getattr(self, name):g} is {samples} samples at {rate_hz:g} "

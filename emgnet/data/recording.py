@@ -11,6 +11,7 @@ import numpy as np
 from emgnet.core.errors import EmgnetError, listing
 
 Grid = tuple[tuple[int, ...], ...]
+Span = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,8 @@ class Recording:
         channels: Names, by default 1, 2, 3...
         unused: The names of channels that the source has, and that were left out on purpose.
         grid: Rows of electrodes, each given by its index in `signal`.
+        lost: Start and stop of each run of lost samples, in order. Only there may `signal` be NaN.
+            Windows that touch them are left out.
     """
 
     signal: np.ndarray
@@ -52,6 +55,7 @@ class Recording:
     unused: tuple[str, ...] = ()
     grid: Grid | None = None
     unit: str = "a.u."
+    lost: tuple[Span, ...] = ()
 
     def __post_init__(self) -> None:
         with np.errstate(over="ignore"):
@@ -60,11 +64,23 @@ class Recording:
             raise EmgnetError(f"{self.source} holds no signal. Replace or remove it.")
         self.channels = self.channels or tuple(str(i + 1) for i in range(len(self.signal)))
         for name, channel in zip(self.channels, self.signal, strict=True):
-            if not (finite := np.isfinite(channel)).all():
+            finite = np.isfinite(channel)
+            for start, stop in self.lost:
+                finite[start:stop] = True
+            if not finite.all():
                 raise EmgnetError(
                     f"{self.source} has NaN or an infinite value in channel {name}, at sample "
                     f"{finite.argmin() + 1}. Repair the gap, or leave that recording out."
                 )
+
+    def stretches(self, start: int = 0, stop: int | None = None) -> list[Span]:
+        """The parts of a span, by default of everything, that lie between lost samples."""
+        stop = self.signal.shape[1] if stop is None else stop
+        edges = [0, *(edge for span in self.lost for edge in span), self.signal.shape[1]]
+        clipped = (
+            (max(a, start), min(b, stop)) for a, b in zip(edges[::2], edges[1::2], strict=True)
+        )
+        return [(a, b) for a, b in clipped if a < b]
 
     def __repr__(self) -> str:
         trials = Counter(gesture for gesture, _ in {(s.gesture, s.trial): 0 for s in self.segments})
@@ -106,3 +122,17 @@ def runs(labels: np.ndarray) -> Iterator[tuple[int, int]]:
     """Start and stop of each run of equal values."""
     changes = np.flatnonzero(labels[1:] != labels[:-1]) + 1
     return pairwise([0, *changes.tolist(), len(labels)])
+
+
+def lost_spans(signal: np.ndarray) -> tuple[Span, ...]:
+    """The runs of samples at which a channel of `(channels, time)` is not finite."""
+    lost = np.zeros(signal.shape[1], bool)
+    for channel in signal:
+        lost |= ~np.isfinite(channel)
+    return tuple((a, b) for a, b in runs(lost) if lost[a]) if lost.any() else ()
+
+
+def without_lost(signal: np.ndarray) -> np.ndarray:
+    """The samples that are finite on every channel, closed up: for statistics, not for decoding."""
+    kept = np.isfinite(signal).all(0)
+    return signal if kept.all() else signal[:, kept]

@@ -1,23 +1,26 @@
 """Evaluation protocols, which divide whole trials into folds before any window is cut."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, get_args
 
 import numpy as np
 
 from emgnet.core.errors import EmgnetError, listing, warn
-from emgnet.core.settings import Count, Natural, Settings
+from emgnet.core.settings import Count, Natural, NonNegative, Settings
 from emgnet.core.storage import folder_name
 from emgnet.data.dataset import Dataset
 from emgnet.data.names import canonical
 from emgnet.data.quality import find_copy
+from emgnet.data.recording import Recording, Segment
 from emgnet.data.survey import Survey, Trial, by_session, shares_numbers
 
 _VALIDATION_SHARE = 0.2
+_PARTS_IN_TIME = (0.56, 0.14, 0.3)  # to train, to validate and to test
+_BY_TIME = "or, for one long hold of each gesture, use split=time"
 
 Trials = list[Trial]
-Protocol = Literal["holdout", "odd_even", "kfold", "cross_session", "cross_subject"]
+Protocol = Literal["holdout", "odd_even", "kfold", "time", "cross_session", "cross_subject"]
 
 
 @dataclass
@@ -40,14 +43,16 @@ class Split(Settings):
 
     Args:
         protocol: Within each session, `holdout` tests on the data set's test trials, `odd_even` on
-            the even ones and `kfold` on every k-th in turn. `cross_session` tests each later
-            session after training on the subject's earlier ones, and `cross_subject` each subject
-            after training on all others.
+            the even ones, `kfold` on every k-th in turn, and `time` on the end of each hold.
+            `cross_session` tests each later session after training on the subject's earlier
+            ones, and `cross_subject` each subject after training on all others.
         train_trials: Use only the first so many training trials of each gesture in a session,
             validation included; by default all.
         calibration_trials: Across sessions or subjects, how many of each gesture's first test
             trials are set aside for calibration.
         folds: The k of `kfold`. With fewer trials than that, each is a fold.
+        gap_ms: For `time`, what is left out between the parts; by default a tenth of the hold,
+            and at most a second.
     """
 
     key = "split"
@@ -57,6 +62,7 @@ class Split(Settings):
     train_trials: Count | None = None
     calibration_trials: Natural = 0
     folds: Count = 10
+    gap_ms: NonNegative | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -72,6 +78,38 @@ class Split(Settings):
     def crosses(self) -> bool:
         """Whether the test trials come from another session or subject than the training ones."""
         return self.protocol.startswith("cross")
+
+    def cut(self, recordings: list[Recording]) -> list[Recording]:
+        """For `time`, each segment becomes parts that are numbered as trials 1, 2 and 3."""
+        if self.protocol != "time":
+            return recordings
+        return [
+            replace(r, segments=[part for s in r.segments for part in self._parts(s, r.rate_hz)])
+            for r in recordings
+        ]
+
+    def _parts(self, segment: Segment, rate_hz: float) -> Iterator[Segment]:
+        length = segment.stop - segment.start
+        gap = min(rate_hz, length / 10) if self.gap_ms is None else self.gap_ms * rate_hz / 1000
+        if self.gap_ms and 2 * gap >= length >= rate_hz:
+            raise EmgnetError(
+                f"split.gap_ms={self.gap_ms:g} leaves nothing of a hold of {segment.gesture} that "
+                f"lasts {length / rate_hz:.3g} s. Lower it, or set it to null."
+            )
+        start = float(segment.start)
+        for number, share in enumerate(_PARTS_IN_TIME, 1):
+            stop = start + share * (length - 2 * gap)
+            if round(start) < round(stop):
+                yield Segment(round(start), round(stop), segment.gesture, number)
+            start = stop + gap
+
+    def warnings(self) -> list[str]:
+        """What a reader of the scores must know about the protocol."""
+        flatters = (
+            "split=time tests on the end of the very holds that it trains on. That flatters the "
+            "score: a new repetition will do worse. For a fair one, record several."
+        )
+        return [flatters] * (self.protocol == "time")
 
     def divide(self, dataset: Dataset, survey: Survey) -> list[Fold]:
         """The folds, each checked for missing gestures and for copied trials."""
@@ -115,6 +153,8 @@ class Split(Settings):
         """Each fold's name suffix, and a function that picks its test trials from trial numbers."""
         if self.protocol == "odd_even":
             return [("", lambda numbers: [n for n in numbers if n % 2 == 0])]
+        if self.protocol == "time":
+            return [("", lambda numbers: [len(_PARTS_IN_TIME)])]
         if self.protocol == "kfold":
             k = min(self.folds, available)
             return [(f"_fold-{i + 1}", _every(i, k)) for i in range(k)]
@@ -144,15 +184,14 @@ class Split(Settings):
 
     def _check_gestures(self, fold: Fold) -> None:
         trained = {trial.gesture for trial in fold.train}
+        remedy = "or choose another split" if self.crosses else _BY_TIME
         if not fold.test:
             key = "split.calibration_trials" if fold.calibration else f"split={self.protocol}"
-            raise EmgnetError(
-                f"{key} leaves {fold.name} no test trial. Add trials, or choose another split."
-            )
+            raise EmgnetError(f"{key} leaves {fold.name} no test trial. Add trials {remedy}.")
         if unseen := sorted({trial.gesture for trial in fold.test} - trained):
             raise EmgnetError(
                 f"split={self.protocol} leaves {fold.name} no training trial of {listing(unseen)}. "
-                "Each gesture needs two trials or more; add some, or choose another split."
+                f"Each gesture needs two trials or more; add some {remedy}."
             )
 
         if len(trained) < 2:

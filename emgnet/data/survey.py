@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from statistics import median
 from typing import NamedTuple
@@ -14,7 +14,10 @@ from emgnet.core.layout import RATE_TOLERANCE
 from emgnet.data.dataset import Dataset
 from emgnet.data.names import natural
 from emgnet.data.quality import FAULTS, channel_faults, fingerprint
-from emgnet.data.recording import Grid, Recording, Segment
+from emgnet.data.recording import Grid, Recording, Segment, Span, without_lost
+
+# Stored runs hold a digest of exactly these, so the list cannot change.
+_DIGESTED = ("rate_hz", "segments", "subject", "session", "channels", "unused", "grid", "unit")
 
 
 class Trial(NamedTuple):
@@ -42,6 +45,7 @@ class Entry(NamedTuple):
     segment: Segment
     source: str
     fingerprint: np.ndarray
+    stretches: list[Span]  # its parts between lost samples
 
 
 @dataclass
@@ -80,16 +84,17 @@ class Survey:
         """Check a recording against the earlier ones, and add it to the summary."""
         self._check_alike(recording)
         self.samples += recording.signal.shape[1]
-        facts = {k: v for k, v in vars(recording).items() if k not in ("signal", "source")}
+        facts = {k: getattr(recording, k) for k in _DIGESTED}
         digest = hashlib.sha256(f"{self.digest}{facts}".encode())
         digest.update(recording.signal.data)
         self.digest = digest.hexdigest()
+        sound = without_lost if recording.lost else np.asarray
         for segment in recording.segments:
-            mark = fingerprint(recording.signal[:, segment.start : segment.stop])
-            self.entries.append(
-                Entry(Trial.of(recording, segment), segment, recording.source, mark)
-            )
-        for kind, indices in channel_faults(recording.signal, recording.rate_hz).items():
+            mark = fingerprint(sound(recording.signal[:, segment.start : segment.stop]))
+            stretches = recording.stretches(segment.start, segment.stop)
+            trial = Trial.of(recording, segment)
+            self.entries.append(Entry(trial, segment, recording.source, mark, stretches))
+        for kind, indices in channel_faults(sound(recording.signal), recording.rate_hz).items():
             if indices:
                 names, sources = self.faults.setdefault((recording.subject, kind), (set(), []))
                 names.update(recording.channels[index] for index in indices)
@@ -104,7 +109,8 @@ class Survey:
         if abs(recording.rate_hz / self.rate_hz - 1) > RATE_TOLERANCE:
             raise EmgnetError(
                 f"{recording.source} is sampled at {recording.rate_hz:g} Hz, but "
-                f"{self.first_source} at {self.rate_hz:g} Hz. Resample them to one rate."
+                f"{self.first_source} at {self.rate_hz:g} Hz. Resample them to one rate or, if the "
+                "device's rate was the same, state it with data.rate_hz."
             )
 
     def warnings(self) -> list[str]:
@@ -143,7 +149,9 @@ def shares_numbers(gestures: dict[str, list[int]]) -> bool:
     return sum(counts) > len(numbers) and 2 * median(counts) > len(numbers)
 
 
-def survey(dataset: Dataset) -> tuple[Survey, list[Recording]]:
+def survey(
+    dataset: Dataset, cut: Callable[[list[Recording]], list[Recording]] = list
+) -> tuple[Survey, list[Recording]]:
     """Read and check every recording, a subject at a time.
 
     Returns the summary, and the first subject's recordings, so that they need not be read again.
@@ -152,7 +160,7 @@ def survey(dataset: Dataset) -> tuple[Survey, list[Recording]]:
     recordings: list[Recording] = []
     for subject in reversed(dataset.files):
         recordings.clear()
-        recordings += dataset.load(subject)
+        recordings += cut(dataset.load(subject))
         for r in recordings:
             found = found or Survey(r.rate_hz, r.channels, r.grid, r.unit, r.source, r.unused)
             found.add(r)

@@ -106,7 +106,7 @@ class Decoder:
         self._front.layout.check("The signal", x.shape[1], None)
         decisions = self.stream(rate_hz=rate_hz, smooth=smooth, reject_below=reject_below).push(x)
         if lost := sum(decision.confidence == 0 for decision in decisions):
-            warn(f"{lost} windows hold NaN or infinite samples, and have no gesture.")
+            warn(f"{lost} windows touch lost samples (NaN or infinite), and have no gesture.")
         return decisions
 
     def calibrate(

@@ -207,6 +207,7 @@ def _collect(
         },
         "feature_cache": experiment.cache.counts,
         "warnings": plan.warnings,
+        "notes": experiment.data.notes(),
         "versions": {"emgnet": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _LIBRARIES},
     }

@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 
 import torch
 
-from emgnet.core.errors import EmgnetError, listing, warn
+from emgnet.core.errors import warn
 from emgnet.core.layout import Layout, Window
 from emgnet.core.stopwatch import Stopwatch
 from emgnet.data.dataset import Dataset
 from emgnet.data.preprocess import Preprocess
 from emgnet.data.recording import Recording
+from emgnet.data.short_trials import drop_short_trials
 from emgnet.data.splits import Fold, Split
-from emgnet.data.survey import Survey, survey
+from emgnet.data.survey import survey
 from emgnet.features.base import Feature
 from emgnet.features.frontend import FrontEnd
 from emgnet.training.cache import FeatureCache
@@ -44,13 +45,15 @@ class Plan:
 
     def __init__(self, pipeline: Pipeline) -> None:
         self.pipeline, data = pipeline, pipeline.data
-        found, recordings = survey(data)
+        found, recordings = survey(data, pipeline.split.cut)
         self.survey = found
         samples, step = pipeline.window.in_samples(found.rate_hz)
         layout = Layout(
             found.rate_hz, found.channels, samples, step, found.grid, found.unit, found.unused
         )
-        self.warnings = found.warnings() + _drop_short_trials(found, layout, pipeline.window)
+        self.warnings = (
+            found.warnings() + drop_short_trials(found, layout) + pipeline.split.warnings()
+        )
         preprocess = pipeline.preprocess.suited_to(found.rate_hz, data.filters())
         preprocess.denoised(torch.zeros(1, samples))
         self.front = FrontEnd(layout, preprocess, pipeline.features)
@@ -87,7 +90,7 @@ class Plan:
             recordings = self._surveyed.pop(subject, None)
             if subject in needed and subject not in self._held:
                 with watch("load"):
-                    recordings = recordings or data.load(subject)
+                    recordings = recordings or self.pipeline.split.cut(data.load(subject))
                 with watch("features"):
                     windows = SubjectWindows(recordings, self.front, device)
                     if look:
@@ -100,23 +103,3 @@ class Plan:
         """The gestures that a fold trains on, in the data set's order."""
         trained = {trial.gesture for trial in fold.train}
         return [gesture for gesture in self.survey.classes if gesture in trained]
-
-
-def _drop_short_trials(found: Survey, layout: Layout, window: Window) -> list[str]:
-    fits = [bool(layout.starts(e.segment.start, e.segment.stop)) for e in found.entries]
-    short = [entry for entry, ok in zip(found.entries, fits, strict=True) if not ok]
-    if not short:
-        return []
-    found.entries = [entry for entry, ok in zip(found.entries, fits, strict=True) if ok]
-    left = {entry.trial[:3] for entry in found.entries}
-    if lost := [entry for entry in short if entry.trial[:3] not in left]:
-        ms = 1000 * (lost[0].segment.stop - lost[0].segment.start) / layout.rate_hz
-        raise EmgnetError(
-            f"window.length_ms={window.length_ms:g} is longer than the trials allow: "
-            f"{lost[0].trial} lasts {ms:g} ms ({lost[0].source}). Use a shorter window."
-        )
-    return [
-        f"{len(short)} segments hold no whole window of window.length_ms="
-        f"{window.length_ms:g}, and are left out: "
-        f"{listing((f'{e.trial} ({e.source})' for e in short), 3)}."
-    ]

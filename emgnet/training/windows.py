@@ -34,7 +34,10 @@ class SubjectWindows:
         for recording, offset in zip(recordings, self.edges, strict=False):
             for segment in recording.segments:
                 self.trials.append(Trial.of(recording, segment))
-                starts.append(np.array(front.layout.starts(segment.start, segment.stop), int))
+                stretches = recording.stretches(segment.start, segment.stop)
+                starts.append(
+                    np.array([s for a, b in stretches for s in front.layout.starts(a, b)], int)
+                )
                 offsets.append(offset)
         self.segment = np.repeat(np.arange(len(starts)), [len(own) for own in starts])
         self.start = np.concatenate(starts)
@@ -44,9 +47,10 @@ class SubjectWindows:
 
     @cached_property
     def filtered(self) -> Tensor:
-        out = np.empty((len(self.front.layout.channels), self.edges[-1]), np.float32)
-        for recording, a, b in zip(self.recordings, self.edges, self.edges[1:], strict=False):
-            self.front.filter_into(out[:, a:b], recording.signal)
+        out = np.zeros((len(self.front.layout.channels), self.edges[-1]), np.float32)
+        for recording, offset in zip(self.recordings, self.edges, strict=False):
+            for a, b in recording.stretches():  # as in a stream, filters start afresh after a loss
+                self.front.filter_into(out[:, offset + a : offset + b], recording.signal[:, a:b])
         return torch.from_numpy(out).to(self.device)
 
     def compute(self, cache: FeatureCache) -> None:

@@ -1,6 +1,8 @@
 """A user's own folder of recordings."""
 
 import math
+import re
+import statistics
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -10,6 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from emgnet.core.errors import EmgnetError, listing, warn
+from emgnet.core.layout import ESTIMATED_TOLERANCE, RATE_TOLERANCE
 from emgnet.core.settings import Count, Text, Texts
 from emgnet.data.dataset import Dataset, Filters
 from emgnet.data.names import canonical, natural, tidy
@@ -17,7 +20,7 @@ from emgnet.data.preprocess import USUAL
 from emgnet.data.reading.pattern import compile_pattern
 from emgnet.data.reading.roles import EMG, FLAT
 from emgnet.data.reading.table import SUFFIXES, Reading, option
-from emgnet.data.recording import Recording, Segment, grid_from
+from emgnet.data.recording import Recording, Segment, grid_from, lost_spans
 from emgnet.data.sources import Source, walk
 
 if TYPE_CHECKING:
@@ -43,11 +46,10 @@ class Files(Dataset, Reading):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._regex = compile_pattern(self.pattern or "*")
-        if ("gesture" in self._regex.groupindex) == bool(self.label_column):
-            raise EmgnetError(
-                f"data=files takes gestures from one place: {{gesture}} in {option('pattern')}, "
-                f"such as {{gesture}}_{{trial}}.csv, or {option('label_column')}. Set one of them."
-            )
+        self._by_name = "gesture" in self._regex.groupindex
+        if self._by_name and self.label_column:
+            raise _one_place()
+        self._rate_hz: float | None = None
         self._spellings: dict[tuple[str, str], str] = {}
         self._channels: tuple[str, ...] = ()
         self._unit = ""
@@ -111,7 +113,7 @@ class Files(Dataset, Reading):
             for s, f in zip(sources, fields, strict=True)
             if not self._ignores(f.get("gesture"))
         ]
-        files = [SignalFile(source, self) for source, _ in used]
+        files = [self._labelled(SignalFile(source, self)) for source, _ in used]
         if files:
             self._agree_on_channels(files)
             units = dict.fromkeys(unit_of(file.channels) for file in files)
@@ -122,39 +124,88 @@ class Files(Dataset, Reading):
                 )
         counts = Counter[tuple[str, str]]()
         seen = {canonical(f["gesture"]) for f in fields if "gesture" in f}
-        for _, own in used:
+        for (_, own), rate_hz in zip(used, self._rates(files), strict=True):
             file = files.pop(0)  # so that a table's memory is freed once it is a recording
-            signal, rate_hz = file.signal(self._unit), file.rate_hz()
-            if rate_hz is None:
+            signal, blocks = file.signal(self._unit), file.blocks()
+            spans = (
+                [(a, b, own["gesture"]) for a, b in blocks]
+                if self._by_name
+                else list(file.label_runs())
+            )
+            seen |= {canonical(label) for _, _, label in spans}
+            for note in file.table.notes:
+                self._notes.setdefault(
+                    re.sub(r"\S*\d\S*", "", note.replace(file.table.source, "")), note
+                )
+            for number, (start, stop) in enumerate(blocks, 1):
+                inside = [(a - start, b - start, text) for a, b, text in spans if start <= a < stop]
+                yield Recording(
+                    signal=signal[:, start:stop],
+                    rate_hz=rate_hz,
+                    segments=list(self.segments(inside, own, rate_hz, counts)),
+                    source=file.table.source + f" (block {number})" * (len(blocks) > 1),
+                    subject=subject,
+                    session=own["session"],
+                    channels=self._channels,
+                    unused=file.unused,
+                    grid=grid_from(self.grid, self._channels),
+                    unit=self._unit,
+                    lost=lost_spans(signal[:, start:stop]) if file.lost else (),
+                )
+        if absent := sorted(self._ignored - seen):
+            warn(f"data.ignore_labels names {listing(absent)}, which subject {subject} lacks.")
+
+    def _labelled(self, file: "SignalFile") -> "SignalFile":
+        if not (self._by_name or file.label):
+            raise _one_place()
+        return file
+
+    def _rates(self, files: list["SignalFile"]) -> list[float]:
+        """Each file's rate. Those that are measured by a host's clock get their common one."""
+        rates = []
+        for file in files:
+            if not file.channels:
+                file.signal()  # says why
+            if (rate_hz := file.rate_hz()) is None:
                 raise EmgnetError(
                     f"{file.table.source} gives no sampling rate in a header or a time column. "
                     f"Set {option('rate_hz')}."
                 )
-            segments, ends = [], dict[str, int]()
-            spans = file.label_runs() if file.label else [(0, signal.shape[1], own["gesture"])]
-            for start, stop, label in spans:
-                seen.add(canonical(label))
-                if not self._ignores(label):
-                    gesture = self._spelled("gesture", label)
-                    resumed = start - ends.get(gesture, -math.inf) < _SHORTEST_PAUSE_S * rate_hz
-                    counts[own["session"], gesture] += not resumed
-                    ends[gesture] = stop
-                    trial = int(own.get("trial", counts[own["session"], gesture]))
-                    segments.append(Segment(start, stop, gesture, trial))
-            yield Recording(
-                signal=signal,
-                rate_hz=rate_hz,
-                segments=segments,
-                source=file.table.source,
-                subject=subject,
-                session=own["session"],
-                channels=self._channels,
-                unused=tuple(column.name for column in file.guessed if column not in file.channels),
-                grid=grid_from(self.grid, self._channels),
-                unit=self._unit,
+            rates.append(rate_hz)
+        if self.rate_hz or not rates:
+            return rates
+        self._rate_hz = common = self._rate_hz or statistics.median_low(rates)
+        if all(abs(rate / common - 1) <= RATE_TOLERANCE / 2 for rate in rates):
+            return rates
+        loose = [
+            file.table.rate_is_estimated and abs(rate / common - 1) <= ESTIMATED_TOLERANCE
+            for file, rate in zip(files, rates, strict=True)
+        ]
+        if all(loose):
+            warn(
+                f"The times in {self.folder} come from a computer's clock, and give rates from "
+                f"{min(rates):g} to {max(rates):g} Hz. All files are taken at {common:g} Hz, "
+                f"without resampling. To take another, set {option('rate_hz')}."
             )
-        if absent := sorted(self._ignored - seen):
-            warn(f"data.ignore_labels names {listing(absent)}, which subject {subject} lacks.")
+        return [common if same else rate for same, rate in zip(loose, rates, strict=True)]
+
+    def segments(
+        self,
+        spans: list[tuple[int, int, str]],
+        fields: dict[str, str],
+        rate_hz: float,
+        counts: Counter[tuple[str, str]],
+    ) -> Iterator[Segment]:
+        """`counts` holds the trials so far, by session and gesture."""
+        ends: dict[str, int] = {}
+        for start, stop, label in spans:
+            if not self._ignores(label):
+                gesture = self._spelled("gesture", label)
+                resumed = start - ends.get(gesture, -math.inf) < _SHORTEST_PAUSE_S * rate_hz
+                counts[fields["session"], gesture] += not resumed
+                ends[gesture] = stop
+                trial = int(fields.get("trial", counts[fields["session"], gesture]))
+                yield Segment(start, stop, gesture, trial)
 
     def _ignores(self, label: str | None) -> bool:
         return label is not None and canonical(label) in self._ignored
@@ -168,7 +219,8 @@ class Files(Dataset, Reading):
             self._first = files[0].table.source
             left = files[0].left_out_text()
             self._notes["columns"] = (
-                f"Taken as EMG: {listing(self._channels)}." + f" Left out: {left}." * bool(left)
+                f"Read as {files[0].table.format}. Taken as EMG: {listing(self._channels)}."
+                + f" Left out: {left}." * bool(left)
             )
         keys = [name.casefold() for name in self._channels]
         for file in files:
@@ -180,6 +232,13 @@ class Files(Dataset, Reading):
                     f"with {option('channels')}, or narrow {option('pattern')}."
                 )
             file.channels = [file.by_key[key] for key in keys]
+
+
+def _one_place() -> EmgnetError:
+    return EmgnetError(
+        f"data=files takes gestures from one place: {{gesture}} in {option('pattern')}, "
+        f"such as {{gesture}}_{{trial}}.csv, or {option('label_column')}. Set one of them."
+    )
 
 
 def _guess_together(files: list["SignalFile"]) -> None:

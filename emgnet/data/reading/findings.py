@@ -11,6 +11,7 @@ from emgnet.data.names import canonical, natural
 from emgnet.data.quality import FAULTS, channel_faults
 from emgnet.data.reading.signal_file import SignalFile, unit_of
 from emgnet.data.reading.table import Reading
+from emgnet.data.recording import without_lost
 from emgnet.data.sources import Source
 from emgnet.data.survey import survey
 
@@ -24,19 +25,22 @@ def of_file(path: Path, options: dict[str, Any]) -> Findings:
     signal, rate_hz = file.signal(unit), file.rate_hz()
     names = [column.name for column in file.channels]
     labels = [label for _, _, label in file.label_runs()] if file.label else []
-    faults = channel_faults(signal, rate_hz)
+    faults = channel_faults(without_lost(signal) if file.lost else signal, rate_hz)
     return {
         "source": str(path),
         "simulated": False,
+        "format": file.table.format,
         "channels": names,
         "left_out": file.left_out(),
         "unit": unit,
         "samples": signal.shape[1],
+        "lost_samples": sum(b - a for a, b in file.lost),
+        "blocks": len(file.blocks()),
         "rate_hz": rate_hz,
         "duration_s": rate_hz and signal.shape[1] / rate_hz,
         "trials": Counter(label for label in labels if canonical(label) not in ignored),
         "faults": {kind: [names[i] for i in indices] for kind, indices in faults.items()},
-        "notes": [f"Left out: {file.left_out_text()}."] if file.left_out() else [],
+        "notes": [f"Left out: {file.left_out_text()}."] * bool(file.left_out()) + file.table.notes,
     }, signal
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from emgnet.core.errors import EmgnetError, listing, warn
-from emgnet.core.layout import Layout
+from emgnet.core.layout import ESTIMATED_TOLERANCE, RATE_TOLERANCE, Layout
 from emgnet.data.reading.roles import COUNTER, FLAT, TIME
 from emgnet.data.reading.signal_file import SignalFile
 from emgnet.data.reading.table import Column, Reading
@@ -22,7 +22,18 @@ def read_for(layout: Layout, path: Path, reading: Reading) -> np.ndarray:
     signal, rate_hz = file.signal(layout.unit), file.rate_hz()
     if rate_hz is None:
         warn(f"{path} gives no rate; {layout.rate_hz:g} Hz is assumed. If not, set --rate-hz.")
+    elif (
+        file.table.rate_is_estimated
+        and not reading.rate_hz
+        and RATE_TOLERANCE < abs(rate_hz / layout.rate_hz - 1) <= ESTIMATED_TOLERANCE
+    ):
+        warn(f"{path}: its times give {rate_hz:g} Hz, and it is taken at {layout.rate_hz:g} Hz.")
+        rate_hz = layout.rate_hz
     layout.check(str(path), signal.shape[1], rate_hz)
+    for note in file.table.notes:
+        warn(note)
+    for start, _ in file.blocks()[1:]:
+        signal[:, start] = np.nan  # so that no window spans two blocks
     return signal
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from emgnet.data.reading.formats import read_table
 from emgnet.data.reading.roles import LABEL, assign_roles, emg_columns
 from emgnet.data.reading.table import Column, Reading, option
 from emgnet.data.reading.timing import find_rate
-from emgnet.data.recording import runs
+from emgnet.data.recording import Span, lost_spans, runs
 from emgnet.data.sources import Source
 from emgnet.data.units import NO_UNIT, factor
 
+MOST_LOST = 0.1  # of a file's samples
+_LABELS_SHORT = 2  # samples at the end that may lack a label
 _SPELLINGS = {"v": "V", "volt": "V", "mv": "mV", "millivolt": "mV", "nv": "nV"}
 _SPELLINGS |= {"uv": "µV", "microvolt": "µV"}
 
@@ -30,9 +33,11 @@ class SignalFile:
     def __init__(self, source: Source, reading: Reading) -> None:
         self.table, self.reading = read_table(source, reading), reading
         self.roles = assign_roles(self.table)
-        self.label = None
+        self.lost: tuple[Span, ...] = ()
+        self.label = self.table.label
         if reading.label_column:
             [self.label] = self.find([reading.label_column], "label_column")
+        if self.label:
             self.roles[self.label] = LABEL
         self.guessed = emg_columns(self.roles)
         self.channels = (
@@ -72,6 +77,11 @@ class SignalFile:
             if column not in self.channels and column.length
         }
 
+    @property
+    def unused(self) -> tuple[str, ...]:
+        """The columns that look like EMG, and were not chosen."""
+        return tuple(column.name for column in self.guessed if column not in self.channels)
+
     def left_out_text(self) -> str:
         reasons: dict[str, list[str]] = {}
         for name, reason in self.left_out().items():
@@ -79,7 +89,10 @@ class SignalFile:
         return "; ".join(f"{listing(names, 3)} ({reason})" for reason, names in reasons.items())
 
     def signal(self, unit: str = NO_UNIT) -> np.ndarray:
-        """`(channels, time)`, converted to `unit` where both that and the file's own are known."""
+        """`(channels, time)`, converted to `unit` where both that and the file's own are known.
+
+        Lost samples are NaN, and `lost` lists their runs.
+        """
         if not self.channels:
             raise EmgnetError(
                 f"{self.table.source} has no column that looks like EMG: "
@@ -93,10 +106,39 @@ class SignalFile:
             with np.errstate(over="ignore"):
                 row[: len(values)] = values * factor(unit_of([column]), unit)
             row[len(values) :] = np.nan
-            if not (finite := np.isfinite(row)).all():
-                raise self._gap(column, int(finite.argmin()))
+        self.lost = lost_spans(signal)
+        if self.lost:
+            self._account_for_lost(signal)
         self._check_encoding(column.name for column in self.channels)
         return signal
+
+    def _account_for_lost(self, signal: np.ndarray) -> None:
+        signal[~np.isfinite(signal)] = np.nan
+        count, table = sum(b - a for a, b in self.lost), self.table
+        if count > MOST_LOST * signal.shape[1]:
+            worst = int(np.isnan(signal).sum(1).argmax())
+            column, row = self.channels[worst], int(np.isnan(signal[worst]).argmax())
+            word = None if column.words is None or row >= len(column.words) else column.words[row]
+            cell = f"{word[:30]!r}, not a number" if word else "no value, or NaN"
+            alone = len(self.channels) > 1 and not np.isnan(signal).all(0).any()
+            other = f", or name the sound channels with {option('channels')}" * alone
+            raise EmgnetError(
+                f"{table.place(row)}: channel {column.name} has {cell}. In all, {count} of "
+                f"{signal.shape[1]} samples are lost, more than the limit of {MOST_LOST:.0%}. "
+                f"Repair or cut out the gaps{other}."
+            )
+        places = [table.place(a).rpartition(", ")[2] for a, _ in self.lost]
+        warn(
+            f"{table.source} has lost {count} of {signal.shape[1]} samples (torn lines, or cells "
+            f"with no number), from {listing(places, 5)}. Windows that touch them are left out."
+        )
+
+    def blocks(self) -> list[Span]:
+        """The parts of the signal that are each continuous: epochs, or a recorder's blocks."""
+        samples = self._samples()
+        return list(
+            pairwise([0, *(row for row in self.table.breaks if 0 < row < samples), samples])
+        )
 
     def _samples(self) -> int:
         """Text has ragged columns; in other formats, a NaN at the end is a gap like any other."""
@@ -105,22 +147,17 @@ class SignalFile:
             1, *(column.length if ragged else len(column.values) for column in self.channels)
         )
 
-    def _gap(self, column: Column, row: int) -> EmgnetError:
-        word = None if column.words is None else column.words[row]
-        cell = f"{word[:30]!r}, not a number" if word else "no value, or NaN"
-        return EmgnetError(
-            f"{self.table.place(row)}: channel {column.name} has {cell}. Repair or cut out the "
-            f"gap, or leave the column out with {option('channels')}."
-        )
-
     def rate_hz(self) -> float | None:
         return find_rate(self.table, self.roles, self.channels, self._samples(), self.reading)
 
     def label_runs(self) -> Iterator[tuple[int, int, str]]:
-        """Start, stop and text of each run of one label. Empty cells are unlabelled."""
+        """Start, stop and text of each run of one label in a block. Empty cells are unlabelled."""
         assert self.label
         samples, label = self._samples(), self.label
-        if len(label.values) < samples or label.rate_hz not in (None, self.channels[0].rate_hz):
+        if len(label.values) < samples - _LABELS_SHORT or label.rate_hz not in (
+            None,
+            self.channels[0].rate_hz,
+        ):
             raise EmgnetError(
                 f"{self.table.source}: {label.name} does not have a value for each sample. "
                 "Export the labels at the signal's rate."
@@ -134,7 +171,13 @@ class SignalFile:
             has_word = words.astype(bool)
             texts[has_word] = [first[spelled[word].casefold()] for word in words[has_word]]
             self._check_encoding(spelled.values())
-        return ((a, b, texts[a]) for a, b in runs(texts) if texts[a].casefold() not in ("", "nan"))
+        for row in self.table.torn:  # a torn line does not end a trial
+            if 0 < row < len(texts):
+                texts[row] = texts[row - 1]
+        for start, stop in self.blocks():
+            for a, b in runs(texts[start:stop]) if start < len(texts) else ():
+                if texts[start + a].casefold() not in ("", "nan", "null"):
+                    yield start + a, start + b, texts[start + a]
 
     def _check_encoding(self, names: Iterable[str]) -> None:
         if self.table.guessed_encoding and (

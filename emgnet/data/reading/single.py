@@ -1,14 +1,15 @@
 """Reading one file from Python."""
 
+from collections import Counter
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from emgnet.core.errors import EmgnetError
+from emgnet.core.errors import EmgnetError, warn
 from emgnet.data.reading.files import Files
 from emgnet.data.reading.signal_file import SignalFile, unit_of
 from emgnet.data.reading.table import Reading
-from emgnet.data.recording import Recording
+from emgnet.data.recording import Recording, Segment
 from emgnet.data.sources import Source
 
 
@@ -19,14 +20,13 @@ def read(path: str | PathLike[str], **options: Any) -> Recording:
         path: Text, a spreadsheet, MAT, NumPy, EDF or any other format that emgnet reads.
         **options: `rate_hz`, `channels`, `variable`, `encoding`, `decimal` and `max_gap_ms`. With
             `label_column`, and perhaps `ignore_labels`, the labels' runs become `segments`.
+            So do the labels of epochs, annotations and markers.
 
     Returns:
-        A recording, whose `signal` is `(channels, time)`.
+        A recording, whose `signal` is `(channels, time)`, with NaN for lost samples.
     """
     source = Source.of(Path(path).expanduser())
-    if options.get("label_column") is not None:
-        data = Files.from_settings(options | {"root": str(source.path)})
-        return data.load(next(iter(data.files)))[0]
+    ignored = options.pop("ignore_labels", None)
     file = SignalFile(source, Reading.from_settings(options))
     unit = unit_of(file.channels)
     signal, rate_hz = file.signal(unit), file.rate_hz()
@@ -34,12 +34,24 @@ def read(path: str | PathLike[str], **options: Any) -> Recording:
         raise EmgnetError(
             f"{path} gives no sampling rate in a header or a time column. Pass rate_hz=."
         )
+    for note in file.table.notes:
+        warn(note)
+    if len(blocks := file.blocks()) > 1 and not file.label:
+        warn(f"{path} holds {len(blocks)} blocks, which are joined end to end.")
+    segments: list[Segment] = []
+    if file.label:
+        labeller, counts = Files(ignore_labels=ignored), Counter[tuple[str, str]]()
+        spans = list(file.label_runs())
+        for start, stop in blocks:
+            inside = [span for span in spans if start <= span[0] < stop]
+            segments += labeller.segments(inside, {"session": "1"}, rate_hz, counts)
     return Recording(
         signal=signal,
         rate_hz=rate_hz,
-        segments=[],
+        segments=segments,
         source=str(source),
         channels=tuple(column.name for column in file.channels),
-        unused=tuple(column.name for column in file.guessed if column not in file.channels),
+        unused=file.unused,
+        lost=file.lost,
         unit=unit,
     )

@@ -1,0 +1,4 @@
+protocol: time
+train_trials: null
+calibration_trials: 0
+gap_ms: null
