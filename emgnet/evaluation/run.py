@@ -63,7 +63,7 @@ class Run:
         with self.watch("check"):
             plan = experiment.plan()
             tested = experiment.tested_folds(plan)
-        plan.tell()
+        plan.tell(notes=not self._sweep or folder.name == "0")
         folds = tested + (
             final_folds(experiment.split, plan.survey) if experiment.final_fit else []
         )
@@ -97,8 +97,9 @@ class Run:
     ) -> dict[str, Any]:
         """Train the folds unless there are `results`, and log everything."""
         folder, plan = self.folder, runner.plan
-        sweep = folder.parent.name if (folder.parent / files.SWEEP).exists() else None
-        job = Job(folder, self.config, self.experiment.data.simulated, plan.survey.classes, sweep)
+        job = Job(
+            folder, self.config, self.experiment.data.simulated, plan.survey.classes, self._sweep
+        )
         (folder / files.PROGRESS).mkdir(exist_ok=True)
         tracking, failed = Tracking(self.tracker, job), True
         try:
@@ -120,6 +121,10 @@ class Run:
         if tracking.failed:
             (folder / files.PROGRESS).mkdir(exist_ok=True)
         return files.read(folder / files.RESULTS)
+
+    @property
+    def _sweep(self) -> str | None:
+        return self.folder.parent.name if (self.folder.parent / files.SWEEP).exists() else None
 
     def _progress(self, fold: Fold) -> Path:
         return self.folder / files.PROGRESS / f"{fold.name}.json"

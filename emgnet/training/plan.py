@@ -64,8 +64,8 @@ class Plan:
     def folds(self) -> list[Fold]:
         return self.pipeline.split.divide(self.pipeline.data, self.survey)
 
-    def tell(self) -> None:
-        for note in self.pipeline.data.notes():
+    def tell(self, notes: bool = True) -> None:
+        for note in self.pipeline.data.notes() if notes else ():
             print(note, file=sys.stderr)
         for note in self.warnings:
             warn(note)

@@ -31,7 +31,7 @@ def test_the_report_stands_alone_and_can_be_rebuilt(hht_run):
     (hht_run / "report.html").unlink()
     report.main([str(hht_run)])
     page = (hht_run / "report.html").read_text("utf-8")
-    assert page.count('src="data:image/png') == 5
+    assert page.count('src="data:image/png') == 11
     assert "SIMULATED" in page and "PSNR" in page
     assert not re.search(r'(src|href)="(?!data:)', page)
 

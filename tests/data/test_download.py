@@ -14,7 +14,7 @@ def archive(seed):
 def test_passing_failures_are_tried_again_and_final_ones_are_not(server, tmp_path):
     server.files["/a"], server.busy["/a"] = archive(0), 2
     download_zip(f"{server.url}/a", tmp_path / "a.zip")
-    assert [path.read_bytes() for path in tmp_path.iterdir()] == [archive(0)]
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [server.files["/a"]]
     with pytest.raises(EmgnetError, match="404"):
         download_zip(f"{server.url}/b", tmp_path / "b.zip")
     assert server.asked == ["/a"] * 3 + ["/b"]

@@ -1,4 +1,5 @@
 import io
+import itertools
 import unicodedata
 
 import edfio
@@ -192,8 +193,6 @@ def with_line(number, line):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (with_line(2, ["0.0,,1.5,repos"]), "line 2: channel flexor has no value"),
-        (with_line(50, ["0.096,1,oops,repos"]), "line 50: channel extensor has 'oops'"),
         (with_line(50, ["0.096,1,repos"]), "line 50 has 3 values"),
         (with_line(50, ["0.096,1,2,3,repos"]), "line 50 has 5 values"),
         (with_line(50, ['0.096,1,2,"repos']), "line 50 has an unclosed quote"),
@@ -205,12 +204,19 @@ def with_line(number, line):
         (saved(lambda out: np.save(out, np.array([{}, {}]))), "Python objects"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" * 9, "file"),
     ],
-    ids=range(12),
+    ids=itertools.count(),
 )
 def test_what_is_wrong_or_ambiguous_is_named(opened, content, words):
     with pytest.raises(EmgnetError, match=words):
         file = opened(content)
         file.signal(), file.rate_hz()
+
+
+@pytest.mark.parametrize("line", ["0.096,,1.5,repos", "0.096,1,oops,repos"])
+def test_a_cell_without_a_number_is_a_lost_sample(opened, line):
+    file = opened(with_line(50, [line]))
+    with pytest.warns(EmgnetWarning, match="lost 1 of 300 samples.*line 50"):
+        assert np.isnan(file.signal()).sum() == 1 and file.lost == ((48, 49),)
 
 
 def test_options_settle_what_is_ambiguous(opened):
@@ -220,7 +226,7 @@ def test_options_settle_what_is_ambiguous(opened):
     polish = CLEAN.replace("repos", "pięść").encode("cp1250")
     assert next(opened(polish, label_column=4, encoding="cp1250").label_runs())[2] == "pięść"
     with pytest.warns(EmgnetWarning, match="data.encoding"):
-        opened(polish, label_column=4).label_runs()
+        list(opened(polish, label_column=4).label_runs())
 
 
 def test_size_has_a_limit(opened, monkeypatch):

@@ -12,7 +12,13 @@ from emgnet.data.survey import Entry, Survey, Trial
 
 def survey_of(trials, marks=None):
     entries = [
-        Entry(t, Segment(0, 9, *t[2:]), f"file {t[2]}{t[3]}", (marks or {}).get(t, np.zeros(4)))
+        Entry(
+            t,
+            Segment(0, 9, *t[2:]),
+            f"file {t[2]}{t[3]}",
+            (marks or {}).get(t, np.zeros(4)),
+            [(0, 9)],
+        )
         for t in trials
     ]
     return Survey(1000, ("1",), None, "V", "", classes=["a", "b"], entries=entries)

@@ -16,7 +16,7 @@ from emgnet.data.recording import Span, lost_spans, runs
 from emgnet.data.sources import Source
 from emgnet.data.units import NO_UNIT, factor
 
-MOST_LOST = 0.1  # of a file's samples
+_MOST_LOST = 0.1  # of a file's samples
 _LABELS_SHORT = 2  # samples at the end that may lack a label
 _SPELLINGS = {"v": "V", "volt": "V", "mv": "mV", "millivolt": "mV", "nv": "nV"}
 _SPELLINGS |= {"uv": "µV", "microvolt": "µV"}
@@ -88,7 +88,7 @@ class SignalFile:
             reasons.setdefault(reason, []).append(name)
         return "; ".join(f"{listing(names, 3)} ({reason})" for reason, names in reasons.items())
 
-    def signal(self, unit: str = NO_UNIT) -> np.ndarray:
+    def signal(self, unit: str = NO_UNIT, most_lost: float = _MOST_LOST) -> np.ndarray:
         """`(channels, time)`, converted to `unit` where both that and the file's own are known.
 
         Lost samples are NaN, and `lost` lists their runs.
@@ -108,14 +108,14 @@ class SignalFile:
             row[len(values) :] = np.nan
         self.lost = lost_spans(signal)
         if self.lost:
-            self._account_for_lost(signal)
+            self._account_for_lost(signal, most_lost)
         self._check_encoding(column.name for column in self.channels)
         return signal
 
-    def _account_for_lost(self, signal: np.ndarray) -> None:
+    def _account_for_lost(self, signal: np.ndarray, most_lost: float) -> None:
         signal[~np.isfinite(signal)] = np.nan
         count, table = sum(b - a for a, b in self.lost), self.table
-        if count > MOST_LOST * signal.shape[1]:
+        if count > most_lost * signal.shape[1]:
             worst = int(np.isnan(signal).sum(1).argmax())
             column, row = self.channels[worst], int(np.isnan(signal[worst]).argmax())
             word = None if column.words is None or row >= len(column.words) else column.words[row]
@@ -124,7 +124,7 @@ class SignalFile:
             other = f", or name the sound channels with {option('channels')}" * alone
             raise EmgnetError(
                 f"{table.place(row)}: channel {column.name} has {cell}. In all, {count} of "
-                f"{signal.shape[1]} samples are lost, more than the limit of {MOST_LOST:.0%}. "
+                f"{signal.shape[1]} samples are lost, more than the limit of {most_lost:.0%}. "
                 f"Repair or cut out the gaps{other}."
             )
         places = [table.place(a).rpartition(", ")[2] for a, _ in self.lost]

@@ -81,4 +81,4 @@ class Fingers(Dataset):
 def _samples(source: Source) -> np.ndarray:
     from emgnet.data.reading.signal_file import SignalFile
 
-    return SignalFile(source, Reading(channels=["1", "2"])).signal()
+    return SignalFile(source, Reading(channels=["1", "2"])).signal(most_lost=0)
