@@ -118,6 +118,7 @@ def errors(results: Results) -> Figure:
     axes.set(xlabel="target − output", ylabel="outputs", title="Error histogram", yscale="log")
     axes.yaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()
+    axes.locator_params("x", nbins=5)
     return figure
 
 
