@@ -3,8 +3,9 @@ import pytest
 import torch
 
 import emgnet
-from emgnet import EmgnetError, calibration
+from emgnet import EmgnetError
 from emgnet.data import SimulatedGrid
+from emgnet.decoding import calibration
 from tests.helpers import SMALL, read_rows, train
 
 SIZE = {"n_subjects": 1, "n_trials": 5, "trial_s": 0.8}
