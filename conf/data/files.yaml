@@ -12,3 +12,4 @@ variable: null
 encoding: null
 decimal: null
 max_gap_ms: null
+axes: null

@@ -10,6 +10,7 @@ _READING = {
     "encoding": "the code page of text that is not Unicode, such as cp1250",
     "decimal": "point or comma, where a number such as 1,234 is ambiguous",
     "max_gap_ms": "read across jumps in time up to this long",
+    "axes": "the order of an array of epochs, such as trials,channels,time",
 }
 LABELLING = {
     "pattern": "for a folder: its paths, such as {gesture}_{trial}.csv",
@@ -26,7 +27,9 @@ def add_flags(parser: argparse.ArgumentParser, more: dict[str, str] | None = Non
 def given_flags(arguments: argparse.Namespace) -> dict[str, Any]:
     values = {name: getattr(arguments, name, None) for name in _READING | LABELLING}
     return {
-        name: value.strip("[]").split(",") if name in ("channels", "ignore_labels") else value
+        name: value.strip("[]").split(",")
+        if name in ("channels", "ignore_labels", "axes")
+        else value
         for name, value in values.items()
         if value is not None
     }

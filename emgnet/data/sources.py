@@ -3,12 +3,14 @@
 import io
 import os
 import re
+import threading
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from functools import lru_cache
+from pathlib import Path, PurePosixPath
 from typing import IO
 
 from emgnet.core.errors import EmgnetError
@@ -19,6 +21,7 @@ MAX_MEMBER_BYTES = 2 * GIB
 MAX_ARCHIVE_BYTES = 64 * GIB
 MAX_MEMBERS = 100_000
 MAX_NESTING = 2
+_HELD_BYTES = 2**28
 
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
@@ -59,23 +62,66 @@ class Source:
             raise EmgnetError(f"{self} is larger than the limit of {limit // GIB} GiB. {remedy}")
         if not self.size:
             raise EmgnetError(f"{self} is empty. Replace or remove it.")
-        with ExitStack() as stack:
-            try:
-                stream: IO[bytes] = stack.enter_context(self.path.open("rb"))
-                for member in self.members:
-                    with zipfile.ZipFile(stream) as archive, archive.open(member) as packed:
-                        stream = io.BytesIO(packed.read(archive.getinfo(member).file_size))
-            except _ZIP_ERRORS as error:
-                raise _damaged(self, error) from None
-            except OSError as error:
-                raise EmgnetError(
-                    f"{self} cannot be read: {error.strerror}. Check its permissions."
-                ) from None
-            yield stream
+        try:
+            with self._stream() as stream:
+                yield stream
+        except _ZIP_ERRORS as error:
+            if not self.members:
+                raise
+            raise _damaged(self, error) from None
+
+    def _stream(self) -> IO[bytes]:
+        try:
+            if not self.members:
+                return self.path.open("rb")
+            packed = self._archive().open(self.members[-1])
+        except OSError as error:
+            raise EmgnetError(
+                f"{self} cannot be read: {error.strerror}. Check its permissions."
+            ) from None
+        if self.size > _HELD_BYTES:  # unpacked as it is read, so that a wrong file costs little
+            return packed
+        with packed:
+            return io.BytesIO(packed.read(self.size))
+
+    def _archive(self) -> zipfile.ZipFile:
+        status = self.path.stat()
+        state = (
+            status.st_ino,
+            status.st_size,
+            status.st_mtime_ns,
+            os.getpid(),
+            threading.get_ident(),
+        )
+        return _opened(self.path.absolute(), self.members[:-1], state)
+
+    def sibling(self, name: str) -> "Source | None":
+        """The file of that name in the same folder, if there is one."""
+        beside = str(PurePosixPath(self.name).with_name(name))
+        if not self.members:
+            path = self.path.with_name(name)
+            return Source.of(path, beside) if path.is_file() else None
+        member = str(PurePosixPath(self.members[-1]).with_name(name))
+        info = self._archive().NameToInfo.get(member)
+        way = (*self.members[:-1], member)
+        return Source(self.path, beside, info.file_size, way) if info else None
 
     def read(self) -> bytes:
         with self.open() as stream:
             return stream.read()
+
+
+@lru_cache(4)
+def _opened(path: Path, way: tuple[str, ...], state: object) -> zipfile.ZipFile:
+    """An archive stays open, as reading its directory takes longer than reading a small member.
+
+    `state` tells a changed file, and keeps processes and threads apart.
+    """
+    if not way:
+        return zipfile.ZipFile(path)
+    outer = _opened(path, way[:-1], state)
+    with outer.open(way[-1]) as packed:
+        return zipfile.ZipFile(io.BytesIO(packed.read(outer.getinfo(way[-1]).file_size)))
 
 
 def _damaged(source: Source, error: Exception) -> EmgnetError:

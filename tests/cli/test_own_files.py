@@ -74,7 +74,7 @@ def test_predict_repeats_the_runs_predictions(own, tmp_path, gesture):
     [
         (recording(0, 9, rate_hz=1000), "sampled at 1000 Hz, but the decoder was trained at 500"),
         (as_csv(np.random.default_rng(0).normal(size=(400, 3))), "has 3 channels"),
-        (recording(0, 9).replace("left", "upper"), "(upper, right, k), but the decoder takes"),
+        (recording(0, 9).replace("left", "upper"), "(upper, right), but the decoder takes"),
         ("\n".join(recording(0, 9).splitlines()[:50]), "fewer than one window"),
     ],
     ids=["rate", "count", "names", "short"],

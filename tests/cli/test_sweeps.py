@@ -49,7 +49,7 @@ def test_a_search_is_won_on_validation_trials(tmp_path, refused):
         in (tmp_path / "s/optimization_results.yaml").read_text()
     )
     table = read_sweep(tmp_path / "s").table()
-    assert float(table[1][0]) == best["config"]["model"]["shrinkage"]
+    assert float(table[1][0]) == float(f"{best['config']['model']['shrinkage']:.4g}")
     assert [bool(row[-1]) for row in table[1:]] == [True, False, False, False]
     assert "would see them" in refused(main, *QUICK, "+sweep=search", "split=kfold")
 

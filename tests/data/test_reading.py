@@ -10,7 +10,7 @@ import pytest
 
 from emgnet import EmgnetError, EmgnetWarning
 from emgnet.data import Source
-from emgnet.data.reading import table, text
+from emgnet.data.reading import body, table
 from emgnet.data.reading.signal_file import SignalFile
 from emgnet.data.reading.table import Reading
 from tests.helpers import as_csv, mat
@@ -177,7 +177,7 @@ def test_one_column_of_decimal_commas_is_not_split(opened):
 
 
 def test_batches_join_without_a_seam(opened, monkeypatch):
-    monkeypatch.setattr(text, "_BATCH_VALUES", 1)
+    monkeypatch.setattr(body, "_BATCH_VALUES", 1)
     x = np.random.default_rng(1).integers(-99, 99, (2500, 2))
     lines = [f"{a},{b},{'1' if i < 1500 else 'fist'}\n" for i, (a, b) in enumerate(x)]
     file = opened("".join(lines), label_column=3)
@@ -193,8 +193,6 @@ def with_line(number, line):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (with_line(50, ["0.096,1,repos"]), "line 50 has 3 values"),
-        (with_line(50, ["0.096,1,2,3,repos"]), "line 50 has 5 values"),
         (with_line(50, ['0.096,1,2,"repos']), "line 50 has an unclosed quote"),
         (with_line(50, []), "line 50: there is a gap in the signal, time jumps by 4 ms"),
         ("Sample rate = 1000 Hz\n" + CLEAN, "1000 Hz in its header, but its times give 500"),
@@ -202,7 +200,7 @@ def with_line(number, line):
         (CLEAN.split("\n")[0], "no rows of numbers"),
         (mat(a=X, b=X), "several variables"),
         (saved(lambda out: np.save(out, np.array([{}, {}]))), "Python objects"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" * 9, "file"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" * 9, "a picture, a binary format"),
     ],
     ids=itertools.count(),
 )

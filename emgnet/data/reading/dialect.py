@@ -3,10 +3,11 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from emgnet.core.errors import EmgnetError, warn
-from emgnet.data.reading.table import is_unit, option
+from emgnet.data.reading.table import EXPORT, is_unit, option, rate_in
 
 _SAMPLE = 40
 _HEADER_LINES = 6
@@ -21,6 +22,8 @@ def _number(point: str, group: str) -> re.Pattern[str]:
 
 
 _NUMBERS = {".": _number(".", ","), ",": _number(",", ".")}
+_PLAIN = re.compile(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?", re.ASCII)
+_ONLY_NUMBERS = re.compile(rf"{_PLAIN.pattern}(?:,{_PLAIN.pattern}){{2,}}\s*", re.ASCII)
 
 
 @dataclass
@@ -42,6 +45,8 @@ class Dialect:
 
     def number(self, cell: str) -> float | None:
         """Also reads typographic minus signs, digits in groups, and the other decimal mark."""
+        if self.decimal == "." and _PLAIN.fullmatch(cell):
+            return float(cell)
         cell = cell.translate(_NOISE).strip()
         for point, group in (".,", ",.") if self.decimal == "." else (",.", ".,"):
             if _NUMBERS[point].fullmatch(cell):
@@ -57,7 +62,7 @@ class Dialect:
 
 @dataclass
 class Head:
-    """`start` is the index of the first line of data."""
+    """What the first lines say about the table. `start` is the index of its first line of data."""
 
     dialect: Dialect
     start: int
@@ -65,6 +70,9 @@ class Head:
     names: list[str]
     units: list[str]
     preamble: list[str]
+    numeric: set[int]  # the columns that hold numbers
+    ragged: bool = False  # whether lines may lack cells, or have more, by design
+    rates: Sequence[str] = ()
 
 
 def is_blank(line: str) -> bool:
@@ -75,16 +83,43 @@ def is_comment(line: str) -> bool:
     return line.startswith(("#", "%", "//")) and not line.startswith(("#N", "#DIV", "#VAL", "#REF"))
 
 
-def sniff(source: str, lines: list[str], decimal: str | None, separator: str | None = None) -> Head:
+def _sample(lines: list[str]) -> tuple[list[str], list[str]]:
+    """The lines that are neither blank nor comments, and some of their later half."""
     body = [line for line in lines if not is_blank(line) and not is_comment(line)]
-    sample = body[-min(_SAMPLE, (len(body) + 1) // 2) :]
+    return body, body[-min(_SAMPLE, (len(body) + 1) // 2) :]
+
+
+def find_dialect(
+    source: str, lines: list[str], decimal: str | None, separator: str | None = None
+) -> Dialect:
+    body, sample = _sample(lines)
     commas = "comma" if not decimal and _is_one_column(source, body, sample) else decimal
-    dialect = _dialect(source, sample, commas, separator)
+    return _dialect(source, sample, commas, separator)
+
+
+def _bare_head(lines: list[str]) -> Head | None:
+    """The commonest small file, nothing but numbers and commas, needs no search."""
+    some = lines[:: max(1, len(lines) // 8)]
+    width = lines[0].count(",") + 1 if lines else 0
+    if len(some) < 8 or not all(
+        _ONLY_NUMBERS.fullmatch(x) and x.count(",") + 1 == width for x in some
+    ):
+        return None
+    first = [float(cell) for cell in lines[0].split(",")]
+    if first in ([*range(width)], [*range(1, width + 1)]):  # perhaps a header
+        return None
+    return Head(Dialect(",", "."), 0, width, [], [], [], set(range(width)))
+
+
+def sniff(source: str, lines: list[str], decimal: str | None, separator: str | None = None) -> Head:
+    if decimal != "comma" and not separator and (bare := _bare_head(lines)):
+        return bare
+    dialect, sample = find_dialect(source, lines, decimal, separator), _sample(lines)[1]
     rows = [dialect.cells(line) for line in sample]
     rows = [row for row in rows if any(dialect.number(cell) is not None for cell in row)]
     counts = Counter(i for row in rows for i, c in enumerate(row) if dialect.number(c) is not None)
     filled = Counter(i for row in rows for i, cell in enumerate(row) if cell)
-    numeric = {i for i, count in counts.items() if 2 * count > filled[i]}
+    numeric = {i for i, count in counts.items() if 2 * count > filled[i] and 8 * count > len(rows)}
     usual = sorted(sum(map(bool, row)) for row in rows)[len(rows) // 2]
 
     def data_cells(line: str) -> int:
@@ -98,25 +133,26 @@ def sniff(source: str, lines: list[str], decimal: str | None, separator: str | N
 
     full = (i for i, line in enumerate(lines) if data_cells(line) >= usual)
     start = next(full, None)
-    if start is None:
+    if start is None or not numeric:
         raise _no_numbers(source)
     if _numbers_the_columns(dialect, dialect.cells(lines[start]), rows, numeric):
         start += 1
     else:
         while start and data_cells(lines[start - 1]):  # rows with gaps are data too
             start -= 1
-    width = max(map(len, [*rows, *map(dialect.cells, lines[start : start + _SAMPLE])]))
+    # Neither a torn line nor a stray cell makes the table wider.
+    early = sorted(map(len, map(dialect.cells, lines[start : start + _SAMPLE])))
+    late = sorted(map(len, rows))
+    width = max(own[len(own) * 7 // 8] for own in (early, late) if own)
     head = _header(source, dialect, lines[:start], max(numeric) + 1, width)
+    head.numeric = numeric
     if decimal is None and dialect.separator != ",":
         _check_grouping(source, dialect, lines, start)
     return head
 
 
 def _no_numbers(source: str) -> EmgnetError:
-    return EmgnetError(
-        f"{source} has no rows of numbers in its first lines. Save it as delimited text with a "
-        "row for each sample, or as xlsx, MAT, NPY, NPZ, EDF or BDF."
-    )
+    return EmgnetError(f"{source} has no rows of numbers in its first lines. {EXPORT}")
 
 
 def _dialect(source: str, sample: list[str], decimal: str | None, separator: str | None) -> Dialect:
@@ -201,16 +237,22 @@ def _header(source: str, dialect: Dialect, above: list[str], needed: int, width:
             needed == 1
         ):
             fitting.append((at, cells, True))
-        elif fits and "{" not in line and not (width == 1 and re.search("[:=]", line)):
+        elif (
+            fits and not re.search(r'\{\s*"', line) and not (width == 1 and re.search("[:=]", line))
+        ):
             fitting.append((at, cells, False))
     end, names = next(((at, cells) for at, cells, unit in fitting if not unit), (len(above), []))
-    units = next((cells for at, cells, unit in fitting if unit and (at > end or not names)), [])
+    below = [cells for at, cells, unit in fitting if unit and (at > end or not names)]
+    rates = next((cells for cells in below if any(map(rate_in, cells))), [])
+    units = next((cells for cells in below if cells is not rates), [])
     if any(dialect.number(cell) is not None and "." in cell.rstrip(".0") for cell in names):
         raise EmgnetError(
             f"{source}, line {end + 1} is neither a header nor a row of plain numbers. Repair it."
         )
     names = [cell if (n := dialect.number(cell)) is None else f"{n:g}" for cell in names]
-    return Head(dialect, len(above), max(width, len(names)), names, units, above[:end])
+    return Head(
+        dialect, len(above), max(width, len(names)), names, units, above[:end], set(), rates=rates
+    )
 
 
 def _spaced_names(line: str, width: int) -> list[str]:

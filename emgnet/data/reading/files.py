@@ -250,8 +250,8 @@ def _guess_together(files: list["SignalFile"]) -> None:
     levels = defaultdict(list)
     for file in files:
         for column in (column for column, role in file.roles.items() if role in (EMG, FLAT)):
-            if np.ptp(column.values) == 0:
-                levels[column.key].append(float(column.values[0]))
+            if file.roles[column] == FLAT or np.ptp(column.values) == 0:
+                levels[column.key].append(float(np.nanmax(column.values)))
     for key, own in levels.items():
         if len(own) == len(files):
             signals = signals | {key} if len(set(own)) == 1 else signals - {key}

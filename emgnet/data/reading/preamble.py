@@ -38,23 +38,8 @@ def stated_rate(preamble: list[str]) -> float | None:
     return rates.pop() if len(rates) == 1 else None
 
 
-def _listed(text: str, key: str) -> list[str]:
-    """The items of JSON lists under `key`, even after a spreadsheet has changed the quoting."""
-    lists = re.findall(rf'\b{key}s?"*\s*:\s*\[([^\]]*)\]', text, re.IGNORECASE)
-    items = (item.strip('" ') for found in lists for item in re.split(r'[,;\t|]|" +"', found))
-    return [item for item in items if item]
-
-
-def describe_columns(preamble: list[str], columns: list[Column], named: bool) -> None:
-    """Add names and sensor kinds from a JSON header, and rates from lines that name a column."""
-    text = " ".join(preamble)
-    names = _listed(text, "column")
-    if not named and len(names) == len(columns):
-        sensors = list(zip(_listed(text, "label"), _listed(text, "sensor"), strict=False))
-        for column, name in zip(columns, names, strict=True):
-            column.name = name
-            if sensors and sensors[0][0] == name:
-                column.sensor = sensors.pop(0)[1]
+def describe_columns(preamble: list[str], columns: list[Column]) -> None:
+    """Add rates and units from lines that name a column."""
     for line, rates in ((line.casefold(), _rates(line)) for line in preamble):
         for column in columns if len(rates) == 1 else ():
             name = re.escape(column.key)

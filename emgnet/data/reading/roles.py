@@ -1,20 +1,23 @@
 """Which columns are EMG. A label among the inputs would be a silent 100%, so doubt excludes."""
 
+import functools
 import re
 import unicodedata
 
 import numpy as np
 
-from emgnet.data.reading.table import Column, Table
+from emgnet.data.reading.table import RAW_UNITS, SENSOR_UNITS, VOLTAGES, Column, Table
 
 EMG, FLAT = "emg", "constant"
 TIME, COUNTER, LABEL, SENSOR, EMPTY = "time", "counter", "label", "another sensor", "empty"
+SLOWER = "a slower sensor"
 
 _LONGEST_EMG_HOLD = 30  # samples, on average; devices that repeat values stay well below
 
 # A name has a role if any of its words matches, or all of them for a counter.
 _ANY_WORD = {
-    TIME: r"time\w*|\w*stamps?|ts|secs?|seconds|m(illi)?s(ec)?|millis|micros|elapsed|clock|date\w*"
+    TIME: r"time\w*|\w+times?|nanos|(milli|micro|nano)sec\w*|usec|\w*stamps?|ts"
+    r"|secs?|seconds|m(illi)?s(ec)?|millis|micros|elapsed|clock|date\w*"
     r"|zeit\w*|temps|tiempo|tempo|tijd|czas",
     LABEL: r"labels?|class(es|e)?|klasse|clase|gest(ures?|e|o)|targets?|(re)?stimul\w+|reps?|cue"
     r"|(re)?repetitions?|trials?|subject|participant|session|movement|markers?|trig(ger)?s?|events?"
@@ -22,7 +25,8 @@ _ANY_WORD = {
     SENSOR: r"acc(el\w*|[xyz])?|gyr\w*|mag(net\w*|n?[xyz])?|quat\w*|orient\w*|imu"
     r"|roll|pitch|yaw|euler"
     r"|xyz|[agm][xyz]|q[wxyz]|glove|force|angles?|gonio\w*|torque|temp(erature)?|batt\w*|rssi|digital"
-    r"|di|io|unused|used|ecg|ekg|eda|eeg|eog|ppg|resp|inclin\w*|pos(ition)?|vel(ocity)?|sync",
+    r"|di|io|unused|used|ecg|ekg|eda|eeg|eog|ppg|resp|inclin\w*|pos(ition)?|vel(ocity)?|sync"
+    r"|axis|[xyz]axis|[fc][xyz]|cop[xyz]?|moment|pressure|load(cell)?|fsr|dynamo\w*|gsr|pulse|encoder",
 }
 _ALL_WORDS = {
     TIME: r"t",
@@ -30,16 +34,17 @@ _ALL_WORDS = {
     r"|pack(et|age)|id|row|unnamed|ticks?",
     SENSOR: r"[wxyz]",
 }
-_SENSOR_UNITS = r"g|°.*|deg.*|rad.*|dps|m/s.*|ut|n|nm"
 
 
-def _words(name: str) -> list[str]:
+@functools.lru_cache(4096)
+def name_words(name: str) -> list[str]:
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     return re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", plain).lower())
 
 
+@functools.lru_cache(4096)
 def role_by_name(name: str) -> str | None:
-    words = _words(name)
+    words = name_words(name)
     for role, pattern in _ANY_WORD.items():
         if any(re.fullmatch(pattern, word) for word in words):
             return role
@@ -50,13 +55,18 @@ def role_by_name(name: str) -> str | None:
 
 
 def _stated(column: Column) -> str | None:
-    if column.sensor and column.sensor.upper() != "RAW":
+    if (
+        column.sensor
+        and column.sensor.upper() != "RAW"
+        and not re.fullmatch(SENSOR_UNITS, column.unit)
+    ):
         return EMG if role_by_name(column.sensor) == EMG else SENSOR
     if re.fullmatch(r"[mun]?s|sec\w*|min", column.unit):
         return TIME
-    if re.fullmatch(_SENSOR_UNITS, column.unit):
+    if re.fullmatch(SENSOR_UNITS, column.unit):
         return SENSOR
-    return role_by_name(column.name)
+    foreign = not re.fullmatch(f"{VOLTAGES}|{RAW_UNITS}", column.unit)
+    return role_by_name(column.name) or (SENSOR if foreign else None)
 
 
 def _by_content(column: Column) -> str | None:
@@ -67,7 +77,7 @@ def _by_content(column: Column) -> str | None:
             return TIME
         measured = re.fullmatch(r"[^:]*\d[^:]*", words[0]) and len(set(words[:1000])) > 50
         return None if measured else LABEL  # such as "0.2 mV", which reading then refuses
-    if not len(values):
+    if 50 * len(values) <= len(column.values):  # a stray cell is no channel
         return EMPTY
     steps = np.diff(values)
     changes = np.count_nonzero(steps)
@@ -105,7 +115,26 @@ def assign_roles(table: Table) -> dict[Column, str]:
         roles[column] = role
     stems = {_stem(column) for column, role in roles.items() if role == EMG} - {""}
     # A column numbered like the channels beside it is one of them, however dead.
-    return {c: EMG if r in (FLAT, EMPTY) and _stem(c) in stems else r for c, r in roles.items()}
+    for column, role in roles.items():
+        if role in (FLAT, EMPTY) and _stem(column) in stems:
+            roles[column] = EMG
+    unnamed = [c for c, role in roles.items() if role == EMG and not (c.role or stated[c])]
+    return roles | dict.fromkeys(_slower(unnamed), SLOWER)
+
+
+def _slower(columns: list[Column]) -> list[Column]:
+    """Those that are sampled far slower than the fastest, by their rate or by repeating values."""
+    if len(columns) < 2:
+        return []
+    fastest = max(column.rate_hz or 0 for column in columns)
+    starts = [column.values[:2000] for column in columns]
+    changes = [np.count_nonzero(values[1:] != values[:-1]) / len(values) for values in starts]
+    return [
+        column
+        for column, values, share in zip(columns, starts, changes, strict=True)
+        if 4 * (column.rate_hz or fastest) < fastest
+        or (3.5 * share < max(changes) and 4 * len(np.unique(values)) > share * len(values) > 20)
+    ]
 
 
 def _stem(column: Column) -> str:
@@ -115,7 +144,12 @@ def _stem(column: Column) -> str:
 def emg_columns(roles: dict[Column, str]) -> list[Column]:
     """For one file alone. A small whole constant at either end is taken for a label."""
     kept = [column for column, role in roles.items() if role in (EMG, FLAT)]
+    least = int(LABEL in roles.values())  # beside a label, zeros are rather a dead channel
     for end in (0, -1):
-        if len(kept) > 1 and roles[kept[end]] == FLAT and kept[end].values[0] in range(1, 100):
+        if len(kept) > 1 and roles[kept[end]] == FLAT and _level(kept[end]) in range(least, 100):
             kept.pop(end)
     return kept
+
+
+def _level(column: Column) -> float:
+    return float(np.nanmax(column.values))

@@ -10,8 +10,8 @@ from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.data.names import tidy
 from emgnet.data.reading.formats import read_table
 from emgnet.data.reading.roles import LABEL, assign_roles, emg_columns
-from emgnet.data.reading.table import Column, Reading, option
-from emgnet.data.reading.timing import find_rate
+from emgnet.data.reading.table import NO_VALUES, Column, Reading, option
+from emgnet.data.reading.timing import find_rate, stated_rate
 from emgnet.data.recording import Span, lost_spans, runs
 from emgnet.data.sources import Source
 from emgnet.data.units import NO_UNIT, factor
@@ -19,7 +19,7 @@ from emgnet.data.units import NO_UNIT, factor
 _MOST_LOST = 0.1  # of a file's samples
 _LABELS_SHORT = 2  # samples at the end that may lack a label
 _SPELLINGS = {"v": "V", "volt": "V", "mv": "mV", "millivolt": "mV", "nv": "nV"}
-_SPELLINGS |= {"uv": "µV", "microvolt": "µV"}
+_SPELLINGS |= {"uv": "µV", "microvolt": "µV", "mvolt": "mV", "uvolt": "µV"}
 
 
 def unit_of(columns: Sequence[Column]) -> str:
@@ -56,7 +56,7 @@ class SignalFile:
     def find(self, wanted: Sequence[str], name: str) -> list[Column]:
         """Columns by name or, unless all of `wanted` are names, by number from 1."""
         columns = self.table.columns
-        keys = [Column(text, np.empty(0)).key for text in wanted]
+        keys = [Column(text, NO_VALUES).key for text in wanted]
         known = self.by_key
         if not set(keys) <= set(known):
             known = known | {str(number): column for number, column in enumerate(columns, 1)}
@@ -99,6 +99,7 @@ class SignalFile:
                 f"{self.left_out_text()}. "
                 f"Name the channels with {option('channels')}."
             )
+        stated_rate(self.table, self.channels)
         samples = self._samples()
         signal = np.empty((len(self.channels), samples), np.float32)
         for row, column in zip(signal, self.channels, strict=True):
@@ -144,7 +145,9 @@ class SignalFile:
         """Text has ragged columns; in other formats, a NaN at the end is a gap like any other."""
         ragged = self.table.lines is not None
         return max(
-            1, *(column.length if ragged else len(column.values) for column in self.channels)
+            1,
+            *(row + 1 for row in self.table.torn[-1:]),
+            *(column.length if ragged else len(column.values) for column in self.channels),
         )
 
     def rate_hz(self) -> float | None:

@@ -5,8 +5,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from emgnet.core.errors import EmgnetError, warn
+from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.data.reading.files import Files
+from emgnet.data.reading.roles import FLAT
 from emgnet.data.reading.signal_file import SignalFile, unit_of
 from emgnet.data.reading.table import Reading
 from emgnet.data.recording import Recording, Segment
@@ -18,7 +19,7 @@ def read(path: str | PathLike[str], **options: Any) -> Recording:
 
     Args:
         path: Text, a spreadsheet, MAT, NumPy, EDF or any other format that emgnet reads.
-        **options: `rate_hz`, `channels`, `variable`, `encoding`, `decimal` and `max_gap_ms`. With
+        **options: `rate_hz`, `channels`, `variable`, `encoding`, `decimal`, `max_gap_ms`, `axes`. With
             `label_column`, and perhaps `ignore_labels`, the labels' runs become `segments`.
             So do the labels of epochs, annotations and markers.
 
@@ -33,6 +34,11 @@ def read(path: str | PathLike[str], **options: Any) -> Recording:
     if rate_hz is None:
         raise EmgnetError(
             f"{path} gives no sampling rate in a header or a time column. Pass rate_hz=."
+        )
+    if constant := [name for name, why in file.left_out().items() if why == FLAT]:
+        warn(
+            f"{path}: column {listing(constant)} is constant, and left out. If it is a dead "
+            "channel, name all of them with channels=."
         )
     for note in file.table.notes:
         warn(note)

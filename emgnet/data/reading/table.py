@@ -10,17 +10,40 @@ from emgnet.core.errors import EmgnetError
 from emgnet.core.settings import Positive, Settings, Text, Texts
 from emgnet.data.names import tidy
 
-SUFFIXES = ("csv", "tsv", "txt", "dat", "xlsx", "mat", "npy", "npz", "edf", "bdf")
+SUFFIXES: tuple[str, ...] = (
+    "csv",
+    "tsv",
+    "txt",
+    "dat",
+    "gz",
+    "xlsx",
+    "parquet",
+    "mat",
+    "npy",
+    "npz",
+    "h5",
+    "hdf5",
+)
+SUFFIXES += ("edf", "bdf", "c3d", "acq", "xdf", "xdfz", "wav")  # WFDB goes by its .dat
+EXPORT = (
+    "Export it as delimited text, xlsx, Parquet, MAT, NPY, NPZ, HDF5, EDF, BDF, C3D, WFDB, ACQ, "
+    "XDF or WAV."
+)
+NO_VALUES = np.empty(0)  # of a column that is described, and not yet read
 MAX_VALUES = 2_000_000_000
 MAX_COLUMNS = 10_000
 
 _UNITS = r"[mµμun]?v|[mµμun]?s|secs?|seconds?|min|hz"
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(rf"(.+?)(?:\s+in\s+|\s*[/_, ]\s*)({_UNITS})", re.IGNORECASE)
-_OTHER_UNITS = (
-    r"g|°/?s?|deg(/s(ec)?)?|rad(/s)?|dps|m/s\S*|[µμu]t|n|nm|%|a\.?u\.?|adc|raw|counts?|-|"
+SENSOR_UNITS = (
+    r"g|°\S*|deg\S*|rad(/s\S*)?|dps|rpm|[mc]?m(/s\S*)?|[µμu]t|gauss|k?n|n[.·*]?m?m|k[gp]f?|lbs?|k?pa|psi"
+    r"|m?bar|cmh2o|mmhg|m?l(/\w+)?|bpm|(micro|[µμu])siemens|k?ohms?"
 )
-_IS_UNIT = re.compile(rf"{_UNITS}|(milli|micro)?volts?|[\d.,]+ ?k?hz|{_OTHER_UNITS}", re.IGNORECASE)
+VOLTAGES = r"[mµμun]?v|(milli|micro|m|[µμu])?volts?"
+RAW_UNITS = r"%|a\.?u\.?|adc|raw|counts?|bits?|lsb|no[_ ]?units?|none|n/?a|[-*]|"
+_RATE_UNIT = re.compile(r"(-?\d[\d.,]*) ?(k?)hz", re.IGNORECASE)
+_IS_UNIT = re.compile(f"{_UNITS}|{VOLTAGES}|{_RATE_UNIT.pattern}|{SENSOR_UNITS}|{RAW_UNITS}", re.I)
 
 
 class Reading(Settings):
@@ -35,9 +58,15 @@ class Reading(Settings):
     encoding: Text | None = None
     decimal: Literal["point", "comma"] | None = None
     max_gap_ms: Positive | None = None
+    axes: Texts | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.axes and sorted(self.axes) != ["channels", "time", "trials"]:
+            raise EmgnetError(
+                f"data.axes={','.join(self.axes)} cannot be used. List trials, channels and time "
+                "in the order of the array's axes."
+            )
         try:
             "x".encode(self.encoding or "utf-8")
         except LookupError:
@@ -55,9 +84,19 @@ def is_unit(text: str) -> bool:
     return bool(_IS_UNIT.fullmatch(text.strip("()[] ")))
 
 
+def rate_in(text: str) -> float | None:
+    """The rate in a cell such as `2148.1481 Hz`. A device that is not linked gives -1."""
+    match = _RATE_UNIT.fullmatch(text.strip())
+    number = match[1].replace(",", ".") if match else ""
+    if not match or number.count(".") > 1 or float(number) <= 0:
+        return None
+    return float(number) * (1000 if match[2] else 1)
+
+
 @dataclass(eq=False)
 class Column:
-    """
+    """One column of a table.
+
     Attributes:
         values: NaN where a cell is empty or is no number.
         words: The cells that are no number, with None between them.
@@ -76,10 +115,16 @@ class Column:
 
     def __post_init__(self) -> None:
         self.name = tidy(self.name)
-        match = _BRACKETED.fullmatch(self.name) or _SUFFIXED.fullmatch(self.name)
-        if match and match[1] and is_unit(match[2]):
-            self.name, self.unit = match[1], self.unit or match[2]
-        self.unit = self.unit.strip("()[] ").casefold().replace("μ", "u")
+        stated = [self.unit.strip("()[] ")]
+        for _ in range(2):  # a name may end in a unit, a rate, or both
+            match = _BRACKETED.fullmatch(self.name) or _SUFFIXED.fullmatch(self.name)
+            if match and match[1] and is_unit(match[2]) and not (_ and not self.rate_hz):
+                self.name = match[1]
+                stated.append(match[2])
+                self.rate_hz = self.rate_hz or rate_in(match[2])
+        self.rate_hz = self.rate_hz or rate_in(stated[0])
+        unit = next((text for text in stated if text and not _RATE_UNIT.fullmatch(text)), "")
+        self.unit = unit.casefold().replace("âμ", "u").replace("μ", "u")
 
     @property
     def key(self) -> str:
@@ -88,6 +133,8 @@ class Column:
     @property
     def length(self) -> int:
         """Up to the last cell that is not empty: columns of different rates end apart."""
+        if len(self.values) and not np.isnan(self.values[-1]):
+            return len(self.values)
         filled = ~np.isnan(self.values)
         if self.words is not None:
             filled |= self.words.astype(bool)
@@ -96,7 +143,8 @@ class Column:
 
 @dataclass
 class Table:
-    """
+    """A file's columns, and what it says about them.
+
     Attributes:
         lines: For text, the line of each row.
         guessed_encoding: Whether the text is not Unicode, and was taken as Windows-1252.
@@ -105,6 +153,7 @@ class Table:
         breaks: The rows at which a new block or epoch begins: the signal is not continuous there.
         label: Among `columns`, the one with the labels that the format itself carries, if any.
         torn: The rows that a logger has torn. All their values are NaN.
+        rate_is_estimated: Whether `find_rate` had only the times of a host's clock to go by.
     """
 
     source: str
@@ -117,8 +166,12 @@ class Table:
     breaks: list[int] = field(default_factory=list)
     label: Column | None = None
     torn: list[int] = field(default_factory=list)
+    rate_is_estimated: bool = False
 
     def __post_init__(self) -> None:
+        self.name_columns()
+
+    def name_columns(self) -> None:
         """A column without a name is called by its number; a repeated name gets a count."""
         seen: dict[str, int] = {}
         for number, column in enumerate(self.columns, 1):
@@ -135,5 +188,5 @@ def check_size(source: object, values: int, columns: int = 0) -> None:
     if values > MAX_VALUES or columns > MAX_COLUMNS:
         raise EmgnetError(
             f"{source} exceeds the limit of {MAX_VALUES:,} values or {MAX_COLUMNS:,} columns. "
-            "Split the recording, with a row for each sample."
+            "Split the recording."
         )

@@ -1,6 +1,7 @@
 """The sampling rate of a table's channels, and gaps in their time."""
 
 import math
+import re
 import warnings
 
 import numpy as np
@@ -8,51 +9,77 @@ import pandas as pd
 
 from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.core.layout import RATE_TOLERANCE
-from emgnet.data.reading.roles import COUNTER, TIME
+from emgnet.data.reading.roles import COUNTER, TIME, name_words
 from emgnet.data.reading.table import Column, Reading, Table, option
 
 _SECONDS = {
-    "s": 1,
-    "sec": 1,
-    "secs": 1,
-    "second": 1,
-    "seconds": 1,
-    "min": 60,
-    "ms": 1e-3,
-    "us": 1e-6,
-    "ns": 1e-9,
+    r"s|secs?|seconds?": 1.0,
+    r"min|minutes?": 60.0,
+    r"ms|msec|millis|millisec\w*": 1e-3,
+    r"us|usec|micros|microsec\w*": 1e-6,
+    r"ns|nanos|nanosec\w*": 1e-9,
 }
-_LOWEST_RATE_HZ = 30  # a unit that is not stated is the one that gives 30 Hz to 30 kHz
+_LOWEST_GUESS_HZ = 10.5  # a unit that is not stated is the one that gives 10 Hz to 10 kHz
+_PLAUSIBLE_HZ = (50, 100_000)
 _JITTER_S = 0.1
 _LONG_STEP = 15
 _CLOCK_TOLERANCE = 0.1
+
+
+def stated_rate(table: Table, channels: list[Column]) -> float | None:
+    """The one rate that the file states for these channels, if any."""
+    stated = {column.rate_hz or table.rate_hz for column in channels} - {None}
+    if len(stated) > 1:
+        rates = listing(
+            f"{c.name} at {c.rate_hz or table.rate_hz or math.nan:.7g} Hz" for c in channels
+        )
+        raise EmgnetError(
+            f"{table.source} has {rates}. Choose channels of one rate with {option('channels')}."
+        )
+    return stated.pop() if stated else None
 
 
 def find_rate(
     table: Table, roles: dict[Column, str], channels: list[Column], samples: int, reading: Reading
 ) -> float | None:
     """The option wins over the header, and the header over a time column."""
-    stated = {column.rate_hz or table.rate_hz for column in channels} - {None}
-    if len(stated) > 1:
-        rates = listing(f"{column.name} at {column.rate_hz} Hz" for column in channels)
-        raise EmgnetError(f"{table.source} has {rates}. Choose some with {option('channels')}.")
-    header = stated.pop() if stated else None
+    header, clock = stated_rate(table, channels), None
     times = _times(table, roles, channels[0], samples, reading.rate_hz or header)
     if times is not None:
-        times = _without_gaps(table, times, reading)
-    clock = None if times is None else _rate_of(times)
-    if header and clock and not reading.rate_hz and abs(clock / header - 1) > _CLOCK_TOLERANCE:
-        raise EmgnetError(
-            f"{table.source} says {header:g} Hz in its header, but its times give {clock:g} Hz. "
-            f"Set {option('rate_hz')} to the right one."
+        steps = _steps(table, times)
+        by_device = _is_even(steps) and not _wanders(steps)
+        steps = _without_gaps(table, steps, by_device, reading)
+        clock = _even_rate(steps) if by_device else _host_rate(table, steps)
+        table.rate_is_estimated = not (by_device or header)
+    if header and clock and not reading.rate_hz and abs(clock / header - 1) > RATE_TOLERANCE:
+        conflict = (
+            f"{table.source} says {header:g} Hz in its header, but its times give {clock:g} Hz."
         )
+        if abs(clock / header - 1) > _CLOCK_TOLERANCE:
+            raise EmgnetError(f"{conflict} Set {option('rate_hz')} to the right one.")
+        warn(f"{conflict} The header's is used; for another, set {option('rate_hz')}.")
     own = header or clock
-    if own and reading.rate_hz and abs(own / reading.rate_hz - 1) > RATE_TOLERANCE:
+    tolerance = _CLOCK_TOLERANCE if table.rate_is_estimated else RATE_TOLERANCE
+    if own and reading.rate_hz and abs(own / reading.rate_hz - 1) > tolerance:
         warn(f"{table.source} is at {own:g} Hz by its own account; {reading.rate_hz:g} Hz is used.")
+    if own and not reading.rate_hz and not _PLAUSIBLE_HZ[0] <= own <= _PLAUSIBLE_HZ[1]:
+        warn(
+            f"{table.source} is at {own:g} Hz by its {'header' if header else 'time column'}, "
+            f"which is implausible for raw EMG. If it is wrong, set {option('rate_hz')}."
+        )
     rate = reading.rate_hz or own
     if rate and times is None:
         _check_counters(table, roles, samples, rate, reading)
     return rate
+
+
+def _unit_s(column: Column) -> float | None:
+    """From the column's unit, or from a word of its name such as `millis`."""
+    for word in [column.unit, *name_words(column.name)]:
+        for pattern, seconds in _SECONDS.items():
+            if re.fullmatch(pattern, word):
+                return seconds
+    return None
 
 
 def _times(
@@ -60,33 +87,47 @@ def _times(
 ) -> np.ndarray | None:
     """Seconds, from the nearest usable time column: to the left of the channels if there is one."""
     at = table.columns.index(first)
+    last = samples - (samples - 1 in table.torn)
     for column in table.columns[:at][::-1] + table.columns[at:]:
-        if roles[column] != TIME or column.length < samples or samples < 3:
+        if roles[column] != TIME or column.length < last or samples < 3:
             continue
-        values, unit = column.values[:samples].astype(np.float64), _SECONDS.get(column.unit)
+        values, unit = column.values[:samples].astype(np.float64), _unit_s(column)
         if column.words is not None and np.isnan(values).all():
             values, unit = _clock_times(column.words[:samples]), 1
         known = np.isfinite(values)
-        if np.count_nonzero(np.diff(values[known]) > 0) < 2:
+        steps = np.diff(values[known])
+        if np.count_nonzero(steps > 0) < 2:
             continue
-        if not known.all():
-            warn(f"{table.place(int(known.argmin()))}: {column.name} has no readable time.")
-            values = np.interp(np.arange(samples), np.flatnonzero(known), values[known])
-        steps = np.diff(values)
-        typical = steps[(steps >= 0) & (steps <= 200 * np.median(steps[steps > 0]))].mean()
-        if unit is None:
-            if known_hz and (steps == 1).mean() > 0.99:
-                return values / known_hz  # milliseconds or a count of samples: no matter
-            unit = 1000.0 ** -math.ceil(math.log(typical * _LOWEST_RATE_HZ, 1000))
-            if not 1e-10 < unit <= 1:
-                continue
-            if (steps == 1).all():
-                warn(
-                    f"{table.source}: {column.name} goes up by 1 and has no unit, and is taken as "
-                    f"milliseconds. If it counts samples, set {option('rate_hz')}."
-                )
-        return (values - values[0]) * unit
+        if unread := sorted({*np.flatnonzero(~known).tolist()} - {*table.torn}):
+            warn(f"{table.place(unread[0])}: {column.name} has no readable time.")
+        values = np.interp(np.arange(samples), np.flatnonzero(known), values[known])
+        if known_hz and (steps == 1).mean() > 0.99:
+            return values / known_hz  # milliseconds or a count of samples: no matter
+        if unit := unit or _guessed_unit(table, column, values[-1], steps, known_hz):
+            return (values - values[0]) * unit
     return None
+
+
+def _guessed_unit(
+    table: Table, column: Column, last: float, steps: np.ndarray, known_hz: float | None
+) -> float | None:
+    typical = steps[(steps >= 0) & (steps <= 200 * np.median(steps[steps > 0]))].mean()
+    for unit in (1, 1e-3, 1e-6, 1e-9):
+        if 1e9 < last * unit < 4e9 and 1 <= 1 / (typical * unit) <= _PLAUSIBLE_HZ[1]:  # a date
+            return unit
+    lowest = known_hz / 30 if known_hz else _LOWEST_GUESS_HZ
+    unit = min(1.0, 1000.0 ** -math.ceil(math.log(typical * lowest, 1000)))
+    if (steps == 1).all():
+        warn(
+            f"{table.source}: {column.name} goes up by 1 and has no unit, and is taken as "
+            f"milliseconds. If it counts samples, set {option('rate_hz')}."
+        )
+    elif not known_hz and unit < 1 and 1 / (typical * unit) > 5000:
+        warn(
+            f"{table.source}: {column.name} has no unit. It gives {1 / (typical * unit):.0f} Hz, "
+            f"but may mean a thousandth of that. To be sure, set {option('rate_hz')}."
+        )
+    return unit if unit > 1e-10 else None
 
 
 def _clock_times(words: np.ndarray) -> np.ndarray:
@@ -107,25 +148,54 @@ def _is_even(steps: np.ndarray) -> bool:
     )
 
 
-def _without_gaps(table: Table, times: np.ndarray, reading: Reading) -> np.ndarray:
-    """Refuse gaps. Those that are short enough to pass must not lower the rate."""
+def _wanders(steps: np.ndarray) -> bool:
+    """Whether the steps' errors add up, as in a polling loop. A clock's rounding does not."""
+    usual = steps[steps < 1.5 * np.median(steps)]
+    drift = np.ptp(np.cumsum(usual - usual.mean()))
+    return bool(drift > 3 * np.ptp(usual) > 1e-3 * usual.mean())
+
+
+def _unjudged(table: Table, count: int) -> np.ndarray:
+    """The steps that say nothing of time: into a new block, and beside a torn line."""
+    steps = np.array([0, *(r - 1 for r in table.breaks + table.torn), *table.torn])
+    return steps[(steps >= 0) & (steps < count)]
+
+
+def _steps(table: Table, times: np.ndarray) -> np.ndarray:
+    """Without those that say nothing. Devices often stamp their first sample before they start."""
     steps = np.diff(times)
-    if _is_even(steps):
-        limit = 1.75 * np.median(steps)
-    else:
-        limit = max(_JITTER_S, 3 * np.median(steps[steps > 0]))
-    limit = max(limit, (reading.max_gap_ms or 0) / 1000)
-    if len(jumps := np.flatnonzero(abs(steps) > limit)):
-        raise _gap(table, jumps[0] + 1, f"time jumps by {1000 * steps[jumps[0]]:.4g} ms")
-    if (long := steps > _LONG_STEP * np.percentile(steps[steps > 0], 90)).any():
-        if not reading.max_gap_ms:
-            warn(
-                f"{table.place(int(long.argmax()) + 1)}: time jumps by "
-                f"{1000 * steps[long][0]:.4g} ms, and {long.sum()} times in all. "
-                "Samples may be lost; the signal is read across."
+    others = np.delete(steps, unjudged := _unjudged(table, len(steps)))
+    if (others > 0).any():
+        usual = np.median(others) if _is_even(others) else others.clip(0, _JITTER_S).mean()
+        if not 0 <= steps[0] <= 1.75 * max(usual, np.percentile(others, 99)):
+            table.notes.append(
+                f"{table.place(1)}: the first step in time is {1000 * steps[0]:.4g} ms, unlike "
+                "the others. It is taken as the device starting up."
             )
-        steps[long] = steps[~long].mean()
-    return np.concatenate([[0], steps.cumsum()])
+        else:
+            unjudged = unjudged[1:]
+        steps[unjudged] = usual
+    return steps
+
+
+def _without_gaps(table: Table, steps: np.ndarray, by_device: bool, reading: Reading) -> np.ndarray:
+    """Refuse gaps. Those that are short enough to pass must not lower the rate."""
+    limit = (
+        1.75 * np.median(steps) if by_device else max(_JITTER_S, 3 * np.median(steps[steps > 0]))
+    )
+    limit = max(limit, (reading.max_gap_ms or 0) / 1000 * (1 + 1e-6))
+    if len(jumps := np.flatnonzero(abs(steps) > limit)):
+        what = f"time jumps by {1000 * steps[jumps[0]]:.4g} ms"
+        raise _gap(table, jumps[0] + 1, what, abs(steps).max())
+    long = steps > _LONG_STEP * np.percentile(steps[steps > 0], 90)
+    if long.any() and not reading.max_gap_ms:
+        warn(
+            f"{table.place(int(long.argmax()) + 1)}: time jumps by {1000 * steps[long][0]:.4g} ms, "
+            f"and {long.sum()} times in all. Samples may be lost; the signal is read across."
+        )
+    long |= steps < -_JITTER_S
+    steps[long] = steps[~long].mean()
+    return steps
 
 
 def _check_counters(
@@ -133,23 +203,41 @@ def _check_counters(
 ) -> None:
     for column in (column for column, role in roles.items() if role == COUNTER):
         steps = np.diff(column.values[:samples])
+        steps[_unjudged(table, len(steps))] = 1
         lost = np.flatnonzero(steps > max(1, (reading.max_gap_ms or 0) * rate_hz / 1000))
         if len(lost) and (steps == 1).mean() > 0.9:
-            raise _gap(table, lost[0] + 1, f"{column.name} jumps by {steps[lost[0]]:g}")
+            what = f"{column.name} jumps by {steps[lost[0]]:g}"
+            raise _gap(table, lost[0] + 1, what, np.nanmax(steps) / rate_hz)
 
 
-def _gap(table: Table, row: int, what: str) -> EmgnetError:
+def _gap(table: Table, row: int, what: str, longest_s: float) -> EmgnetError:
     return EmgnetError(
-        f"{table.place(row)}: there is a gap in the signal, {what}. Split the file there, or "
-        f"raise {option('max_gap_ms')} to read across it."
+        f"{table.place(row)}: there is a gap in the signal, {what}. Split the file there, or set "
+        f"{option('max_gap_ms')} to {math.floor(1000 * longest_s) + 1} to read across all its gaps."
     )
 
 
-def _rate_of(times: np.ndarray) -> float:
-    steps = np.diff(times)
-    if _is_even(steps):
-        rate = 1 / steps[(steps > 0) & (steps < 1.5 * np.median(steps))].mean()
-        return float(round(rate) if abs(rate - round(rate)) < 1e-4 * rate else f"{rate:.6g}")
-    rate = 1 / np.polyfit(np.arange(len(times)), times, 1)[0]
+def _even_rate(steps: np.ndarray) -> float:
+    rate = 1 / steps[(steps > 0) & (steps < 1.5 * np.median(steps))].mean()
+    return float(round(rate) if abs(rate - round(rate)) < 1e-4 * rate else f"{rate:.6g}")
+
+
+def arrival_rate(times: np.ndarray) -> float:
+    """The rate that holds for most of the time. Samples that had piled up take next to none."""
+    lag = max(1, len(times) // 8)
+    spans = np.sort((times[lag:] - times[:-lag]).clip(min=0))
+    usual = lag / spans[np.searchsorted(spans.cumsum(), spans.sum() / 2)]
+    line = 1 / np.polyfit(np.arange(len(times)), times - times[0], 1)[0]
+    return float(line if spans[0] > 0.8 * lag / usual else usual)
+
+
+def _host_rate(table: Table, steps: np.ndarray) -> float:
+    times = np.concatenate([[0], steps.cumsum()])
+    rate, mean = arrival_rate(times), len(steps) / times[-1]
+    if abs(mean / rate - 1) > 2 * RATE_TOLERANCE:
+        table.notes.append(
+            f"{table.source}: its times give {mean:.4g} Hz overall, but {rate:.4g} Hz most of the "
+            "time, as when samples pile up before they are fetched. The latter is used."
+        )
     nominal = 50 * round(rate / 50)  # arrival times cannot tell 199.5 Hz from 200
     return float(nominal if abs(nominal - rate) < 0.01 * rate else f"{rate:.4g}")

@@ -1,0 +1,207 @@
+"""Named arrays → a table: which of them is the signal, and what the others say about it."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from emgnet.core.errors import EmgnetError, listing, suggestion
+from emgnet.data.reading.formats.epochs import label_candidates, lay_out
+from emgnet.data.reading.roles import EMG, LABEL, TIME, role_by_name
+from emgnet.data.reading.table import Column, Reading, Table, check_size, option
+from emgnet.data.sources import Source
+
+_RATE_NAME = re.compile(
+    r"(fs|sr|fsamp(le)?|s?rate|s?freq(uency)?|sampl\w*(rate|freq\w*))(_?hz)?", re.IGNORECASE
+)
+_NAMES_NAME = re.compile(
+    r"(ch|chan|channel|col|column)s?_?(names|labels)?|names|labels?|units", re.IGNORECASE
+)
+_LABELS_OFF = 2  # samples by which labels may be shorter or longer than the signal
+
+
+def the_one(source: Source, names: list[str], what: str) -> str:
+    if len(names) != 1:
+        found = f"several {what} that could be the signal: {listing(names)}" if names else ""
+        raise EmgnetError(
+            f"{source} has {found or 'no array of samples × channels'}. "
+            + (f"Name one with {option('variable')}." if names else "Export it as one.")
+        )
+    return names[0]
+
+
+def known(source: Source, name: str, names: list[str]) -> str:
+    if name not in names:
+        raise EmgnetError(
+            f"{source} has no {name} for {option('variable')}. {suggestion(name, names)}"
+        )
+    return name
+
+
+def _short(name: str) -> str:
+    return name.rpartition(".")[2]
+
+
+class _Variables:
+    """A file's variables by kind. `arrays` have time along their first axis, the longer one."""
+
+    def __init__(self, variables: dict[str, Any]) -> None:
+        self.arrays: dict[str, np.ndarray] = {}
+        self.epochs: dict[str, Any] = {}
+        self.numbers: dict[str, float] = {}
+        self.texts: dict[str, list[str]] = {}
+        self.fields: set[str] = set()  # of one array of records
+        for name, value in variables.items():
+            cells = isinstance(value, list) or (np.ndim(value) == 1 and value.dtype == object)
+            if cells and len(value) > 1 and all(np.ndim(one) == 2 for one in value):
+                self.epochs[name] = list(value)
+            elif not cells or all(np.size(one) == 1 and not isinstance(one, dict) for one in value):
+                self._add(
+                    name,
+                    np.squeeze(np.array([np.squeeze(v).item() for v in value]) if cells else value),
+                )
+
+    def _add(self, name: str, array: np.ndarray) -> None:
+        if array.dtype.names and array.ndim == 1:
+            self.arrays |= {field: array[field] for field in array.dtype.names}
+            self.fields |= set(array.dtype.names)
+        elif array.ndim == 0 and array.dtype.kind in "iuf":
+            self.numbers[name] = float(array)
+        elif array.ndim == 3 and array.dtype.kind in "iuf":
+            self.epochs[name] = array
+        elif array.ndim in (1, 2) and array.size and array.dtype.kind in "biufOUS":
+            self.arrays[name] = array.T if array.shape[0] < array.shape[-1] else array
+            if (
+                array.ndim == 1
+                and array.dtype.kind in "OUS"
+                and _NAMES_NAME.fullmatch(_short(name))
+            ):
+                kind, texts = (
+                    "units" if _short(name).lower() == "units" else "names",
+                    array.astype(str),
+                )
+                if kind == "units" or len(set(texts)) == len(texts):
+                    self.texts[kind] = texts.tolist()
+
+    def signals(self, source: Source, wanted: str | None) -> list[str]:
+        numeric = {n: a for n, a in self.arrays.items() if a.dtype.kind in "iuf"} | self.epochs
+        if wanted:
+            return [known(source, wanted, list(numeric))]
+        roles = {name: role_by_name(_short(name)) for name in numeric}
+        roles |= {name: None for name in self.epochs if roles[name] == LABEL}  # such as "trials"
+        roles |= {
+            name: None for name, a in numeric.items() if _short(name) in "xX" and np.ndim(a[0])
+        }
+        alike = [n for n, a in numeric.items() if n in self.epochs or not _only_rises(a)]
+        names = [n for n in alike if roles[n] == EMG] or [n for n in alike if not roles[n]]
+        if epoched := [name for name in names if name in self.epochs]:
+            return [the_one(source, epoched, "variables")]
+        longest = max((len(numeric[name]) for name in names), default=0)
+        names = [name for name in names if 10 * len(numeric[name]) > longest]
+        if not names or (
+            any(numeric[name].ndim > 1 for name in names) and set(names) - self.fields
+        ):
+            return [the_one(source, names, "variables")]
+        return names
+
+    def rate(self, signal: str) -> float | None:
+        rates = {
+            n: v
+            for n, v in self.numbers.items()
+            if _RATE_NAME.fullmatch(_short(n)) and 0 < v < np.inf
+        }
+        for scope in (signal.rpartition(".")[0], ""):  # another struct's rate is another sensor's
+            if stated := {rate for name, rate in rates.items() if name.rpartition(".")[0] == scope}:
+                break
+        else:
+            stated = set(rates.values())
+        return stated.pop() if len(stated) == 1 else None
+
+    def channels(self, array: np.ndarray) -> list[Column]:
+        blank = [""] * array.shape[1]
+        names, units = (
+            t if len(t := self.texts.get(k, [])) == len(blank) else blank
+            for k in ("names", "units")
+        )
+        return list(map(_column, names, array.T, units))
+
+
+def _only_rises(array: np.ndarray) -> bool:
+    """Whether it is time, perhaps repeated for each of several trials."""
+    steps = np.diff(array[:10_000].astype(float), axis=0)
+    return len(array) > 8 and (steps > 0).mean() > 0.97
+
+
+def from_arrays(source: Source, variables: dict[str, Any], reading: Reading) -> Table:
+    """Arrays as long as the signal become columns. Epochs are laid end to end."""
+    found = _Variables(variables)
+    signals, arrays = found.signals(source, reading.variable), found.arrays
+    first = arrays.get(signals[0])
+    if first is not None and first.ndim == 2:
+        along = [
+            name
+            for name in label_candidates(arrays, reading)
+            if len(arrays[name]) == first.shape[1]
+        ]
+        if any(len(set(arrays[name].tolist())) < first.shape[1] for name in along):
+            found.epochs[signals[0]] = [trial[:, None] for trial in first.T]  # of one channel
+    if signals[0] in found.epochs:
+        laid = lay_out(source, found.epochs[signals[0]], arrays, found.numbers, reading)
+        labels = [_column(name, values) for name, values in laid.labels.items()]
+        for label in labels:
+            label.role = LABEL
+        columns = found.channels(laid.samples) + labels
+        return Table(
+            str(source),
+            columns,
+            found.rate(signals[0]),
+            notes=[laid.note],
+            breaks=laid.breaks,
+            label=next(iter(labels), None),
+        )
+
+    columns = []
+    for name, array in sorted(arrays.items(), key=lambda item: item[0] not in signals):
+        role, apart = role_by_name(_short(name)), abs(len(array) - len(arrays[signals[0]]))
+        labels_it = role == LABEL or reading.label_column in (name, _short(name)) or name == "y"
+        if name in signals:
+            check_size(source, array.size, array[0].size)
+            own = array.ndim == 2 and name not in found.fields
+            columns += found.channels(array) if own else as_columns(name, array)
+        elif array.ndim == 1 and apart <= _LABELS_OFF * labels_it:
+            columns.append(_column(name, array))
+            if labels_it or array.dtype.kind in "OUS":
+                columns[-1].role = role if role not in (None, EMG) else LABEL
+            elif role is None:  # whatever the name of its struct suggests
+                columns[-1].role = (
+                    TIME if _only_rises(array) and array.dtype.kind == "f" else "another variable"
+                )
+    return Table(str(source), columns, found.rate(signals[0]))
+
+
+def as_columns(name: str, array: np.ndarray) -> list[Column]:
+    """One column, or for `(time, n)` that many with numbered names."""
+    if array.ndim == 1:
+        return [_column(name, array)]
+    return [
+        _column(f"{name} {i}", values)
+        for i, values in enumerate(array.reshape(len(array), -1).T, 1)
+    ]
+
+
+def _column(name: str, values: np.ndarray, unit: str = "") -> Column:
+    if values.dtype.kind in "Mm":
+        return Column(name, (values - values[0]) / np.timedelta64(1, "s"), unit="s")
+    if values.dtype.kind in "OUS":
+        words = (
+            np.where(values == values, values, np.array(None)) if values.dtype == object else values
+        )
+        texts = np.array(
+            [
+                None if v is None else v.decode() if isinstance(v, bytes) else str(v)
+                for v in words.tolist()
+            ],
+            object,
+        )
+        return Column(name, np.full(len(values), np.nan), texts)
+    return Column(name, values.astype(np.result_type(values, np.float32), copy=False), unit=unit)

@@ -1,0 +1,115 @@
+"""Epochs: an array of trials × channels × time, in any order, with a label for each trial."""
+
+import re
+from itertools import permutations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from emgnet.core.errors import EmgnetError, listing
+from emgnet.data.reading.table import Reading, option
+from emgnet.data.sources import Source
+
+_AXES = ("trials", "channels", "time")
+_LABEL_NAME = re.compile(
+    r"^y(_\w+)?$|label|class|gest|target|stimul|movement|condition|trialinfo", re.I
+)
+_CHANNEL_NAME = re.compile(r"chan|^ch(_|names|labels)|electrode|muscle", re.I)
+_COUNTS = {"nbchan": "channels", "pnts": "time", "trials": "trials"}  # as EEGLAB names them
+
+
+class Laid(NamedTuple):
+    """The epochs end to end as `(time, channels)`, with a label for each sample under its name."""
+
+    samples: np.ndarray
+    breaks: list[int]
+    labels: dict[str, np.ndarray]
+    note: str
+
+
+def label_candidates(arrays: dict[str, np.ndarray], reading: Reading) -> list[str]:
+    vectors = {name: name.rpartition(".")[2] for name, array in arrays.items() if array.ndim == 1}
+    if named := [name for name, short in vectors.items() if reading.label_column in (name, short)]:
+        return named
+    return [
+        n
+        for n, short in vectors.items()
+        if _LABEL_NAME.search(short) and not _CHANNEL_NAME.search(short)
+    ]
+
+
+def lay_out(
+    source: Source,
+    epochs: Any,
+    arrays: dict[str, np.ndarray],
+    numbers: dict[str, float],
+    reading: Reading,
+) -> Laid:
+    """`epochs` is a 3-D array, or a list of 2-D ones."""
+    sizes = (len(epochs),) if isinstance(epochs, list) else epochs.shape
+    names = [name for name in label_candidates(arrays, reading) if len(arrays[name]) in sizes]
+    repeating = [name for name in names if len(set(arrays[name].tolist())) < len(arrays[name])]
+    if len(names := repeating or names) > 1:
+        raise EmgnetError(
+            f"{source} has several variables that could label its epochs: {listing(names)}. "
+            f"Name one with {option('label_column')}."
+        )
+    if isinstance(epochs, list):
+        trials = [one.T if len(one) < one.shape[1] else one for one in epochs]
+    else:
+        order = reading.axes or _order(
+            source, epochs.shape, [len(arrays[n]) for n in names], arrays, numbers
+        )
+        trials = list(
+            epochs.transpose([order.index(axis) for axis in ("trials", "time", "channels")])
+        )
+    lengths = [len(trial) for trial in trials]
+    if names and len(arrays[names[0]]) != len(trials):
+        raise EmgnetError(
+            f"{source} has {len(arrays[names[0]])} labels in {names[0]}, but {len(trials)} trials "
+            f"by {option('axes')}. Change that."
+        )
+    labels = {
+        name if not reading.label_column else reading.label_column: np.repeat(arrays[name], lengths)
+        for name in names
+    }
+    note = (
+        f"{source} is read as {len(trials)} epochs of {trials[0].shape[1]} channels × {lengths[0]} "
+        f"samples{f', labelled by {names[0]}' if names else ''}."
+    )
+    return Laid(np.concatenate(trials), np.cumsum(lengths)[:-1].tolist(), labels, note)
+
+
+def _order(
+    source: Source,
+    shape: tuple[int, ...],
+    labels: list[int],
+    arrays: dict[str, np.ndarray],
+    numbers: dict[str, float],
+) -> list[str]:
+    """The one order that fits the labels, any stated counts, and more time than channels."""
+    stated = {
+        _COUNTS[short]: v for n, v in numbers.items() if (short := n.rpartition(".")[2]) in _COUNTS
+    }
+    for name, array in arrays.items():
+        if (
+            _CHANNEL_NAME.search(name.rpartition(".")[2])
+            and array.ndim == 1
+            and len(array) in shape
+        ):
+            stated.setdefault("channels", len(array))
+    stated |= {"trials": labels[0]} if labels else {}
+    orders = []
+    for order in permutations(_AXES):
+        size = dict(zip(order, shape, strict=True))
+        plausible = "channels" in stated or "time" in stated or size["time"] > size["channels"]
+        unlabelled = "trials" not in stated and "time" not in stated and size["time"] < max(shape)
+        if plausible and not unlabelled and all(size[axis] == n for axis, n in stated.items()):
+            orders.append(list(order))
+    if len(orders) != 1:
+        example = ",".join(orders[0] if orders else _AXES)
+        raise EmgnetError(
+            f"{source} holds an array of {' × '.join(map(str, shape))}, and does not tell "
+            f"which axis is which. Give their order with {option('axes')}, such as [{example}]."
+        )
+    return orders[0]

@@ -1,0 +1,102 @@
+"""Recordings in several parts: XDF's streams, and WFDB's header and signal files."""
+
+import re
+import tempfile
+import warnings
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import numpy as np
+
+from emgnet.core.errors import EmgnetError
+from emgnet.data.reading.formats.arrays import known, the_one
+from emgnet.data.reading.formats.recorders import add_labels, complaints_raised
+from emgnet.data.reading.roles import TIME
+from emgnet.data.reading.table import Column, Reading, Table, check_size
+from emgnet.data.sources import Source
+
+
+def _text(node: Any, *path: str) -> Any:
+    """What pyxdf has made of an XML element, or "" if there is none."""
+    for key in path:
+        node = node.get(key) if isinstance(node, dict) else ""
+        node = node[0] if isinstance(node, list) and node else node
+    return node or ""
+
+
+def xdf(source: Source, stream: IO[bytes], reading: Reading) -> Table:
+    """The EMG's stream, labelled by the stream of markers."""
+    import pyxdf
+
+    check_size(source, source.size // 8)
+    with complaints_raised("pyxdf"):
+        loaded = pyxdf.load_xdf(stream, dejitter_timestamps=False)[0]
+    streams = {_text(s, "info", "name"): s for s in loaded if len(s["time_stamps"])}
+    rates = {name: float(_text(s, "info", "nominal_srate")) for name, s in streams.items()}
+    regular = [n for n, s in streams.items() if rates[n] and not isinstance(s["time_series"], list)]
+    emg = [n for n in regular if re.search("e[mx]g", n + _text(streams[n], "info", "type"), re.I)]
+    name = known(source, reading.variable or the_one(source, emg or regular, "streams"), regular)
+    own = streams[name]
+    described = _text(own, "info", "desc", "channels")
+    about = described.get("channel", []) if described else []
+    columns = [Column("time", own["time_stamps"], unit="s", role=TIME)]
+    for i, values in enumerate(own["time_series"].T):
+        label, unit, kind = (
+            _text(about[i], k) if i < len(about) else "" for k in ("label", "unit", "type")
+        )
+        columns.append(
+            Column(label or str(i + 1), values.astype(np.float32), unit=unit, sensor=kind)
+        )
+    if not any("emg" in column.sensor.lower() for column in columns):
+        for column in columns:  # boards call every biopotential EEG
+            column.sensor = re.sub("(?i)^eeg$", "", column.sensor)
+    table = Table(str(source), columns, rates[name])
+    table.notes += [f"{source}: the signal is that of the stream {name}."] * (len(regular) > 1)
+    markers = [n for n in streams if not rates[n]]
+    wanted = [n for n in markers if n == reading.label_column] or markers
+    for marker in wanted:
+        texts = (str(row[0]) for row in streams[marker]["time_series"])
+        events = [
+            (t, None, text) for t, text in zip(streams[marker]["time_stamps"], texts, strict=True)
+        ]
+        title = marker if len(markers) > 1 or marker == reading.label_column else "markers"
+        add_labels(table, title, events, np.maximum.accumulate(own["time_stamps"]))
+    table.label = table.label if len(wanted) == 1 else None
+    return table
+
+
+def wfdb_header(source: Source) -> Source | None:
+    """The .hea file of a record, given that or its .dat file."""
+    name = PurePosixPath(source.name)
+    if name.suffix.lower() == ".dat":
+        return source.sibling(f"{name.stem}.hea")
+    return source if name.suffix.lower() == ".hea" else None
+
+
+def wfdb(source: Source, stream: IO[bytes], reading: Reading) -> Table:
+    """The library wants a folder, so the record's files are copied to one."""
+    import wfdb as library
+
+    header = wfdb_header(source)
+    assert header
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        Path(folder, "record.hea").write_bytes(header.read())
+        about = library.rdheader(str(Path(folder, "record")))
+        if isinstance(about, library.MultiRecord):
+            raise EmgnetError(f"{source} is a record of several segments. Name a segment's file.")
+        check_size(source, (about.sig_len or 0) * sum(about.samps_per_frame), about.n_sig)
+        for name in set(about.file_name):
+            if Path(name).name != name or not (part := header.sibling(name)):
+                raise EmgnetError(f"{source} needs the file {name}. Put it beside the header.")
+            Path(folder, name).write_bytes(part.read())
+        record = library.rdrecord(str(Path(folder, "record")), smooth_frames=False)
+    rows = zip(
+        record.sig_name, record.e_p_signal, record.units, record.samps_per_frame, strict=True
+    )
+    return Table(
+        str(source),
+        [
+            Column(n or "", x.astype(np.float32), unit=u or "", rate_hz=record.fs * k)
+            for n, x, u, k in rows
+        ],
+    )

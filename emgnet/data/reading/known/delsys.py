@@ -1,0 +1,57 @@
+"""Delsys's exports. Each sensor has its own rate, so columns end at different rows."""
+
+import re
+
+from emgnet.core.errors import listing
+from emgnet.data.reading.document import Document, cell
+from emgnet.data.reading.roles import EMG, SENSOR, TIME
+from emgnet.data.reading.table import NO_VALUES, Column, Table, rate_in
+
+
+def _role(name: str) -> str:
+    """By the channel's own name, which follows the sensor's and a colon."""
+    if re.search(r"Time Series|^X( #\d+)?$", name):
+        return TIME
+    return EMG if re.search("EMG", name.rpartition(":")[2]) else SENSOR
+
+
+def discover(document: Document) -> Table | None:
+    """Rows of sensors, modes, channels and rates. Version 2 gives each channel a time column."""
+    rows = document.rows
+    at = next((i for i, (_, row) in enumerate(rows) if any(c.endswith("Hz") for c in row)), 0)
+    if not at:
+        return None
+    names, rates = rows[at - 1][1], rows[at][1]
+    columns = [
+        Column(name, NO_VALUES, rate_hz=rate_in(cell(rates, i)), role=_role(name))
+        for i, name in enumerate(names)
+    ]
+    table = document.described(document.below(rows[at][0])[1], columns)
+    sensors = [name for name in rows[at - 3][1] if name] if at >= 3 else []
+    if len(sensors) > 1:
+        table.notes.append(f"The channels are in the order of their sensors: {listing(sensors)}.")
+    return table
+
+
+def emgworks(document: Document) -> Table:
+    """A line above the table gives each channel's rate and unit, and `X[s]` its times."""
+    table = document.guessed()
+    if any(":" in column.name and _role(column.name) == EMG for column in table.columns):
+        for column in table.columns:
+            column.role = _role(column.name)
+    return table
+
+
+def api(document: Document) -> Table | None:
+    """A row of sensors, then one of channels with the rate in brackets."""
+    pattern = re.compile(r"(.*?) ?\((\d+(?:[.,]\d+)?)\)")
+    for at, names in document.rows:
+        found = [pattern.fullmatch(name) for name in names]
+        if any(match and "EMG" in match[1] for match in found) and all(found):
+            columns = [
+                Column(m[1], NO_VALUES, rate_hz=rate_in(f"{m[2]} Hz"), role=_role(m[1]))
+                for m in found
+                if m
+            ]
+            return document.described(document.below(at)[1], columns)
+    return None
