@@ -59,7 +59,7 @@ class Body:
             self._rows += len(own)
             check_size(source, head.width * self._rows)
         if not numbers:
-            raise EmgnetError(f"{source} has a header but no samples. Replace or remove it.")
+            raise EmgnetError(f"{source} has no samples that fit its header. Export it again.")
         self.lines = np.concatenate(numbers)
         self.columns = [_joined(parts.pop(0)) for _ in range(head.width)]
         if self._strays:
@@ -121,11 +121,8 @@ class Body:
         if not own:
             return len(cells) == 1 and self.head.width > 1
         missing = own[0].casefold() in MISSING or own[0].startswith("#")
-        return (
-            not missing
-            and self.dialect.number(own[0]) is None
-            and bool(re.search(r"[^\W\d]", own[0]))
-        )
+        worded = len(cells) == 1 < self.head.width or re.search(r"[^\W\d]", own[0])
+        return bool(worded) and not missing and self.dialect.number(own[0]) is None
 
     def _is_header(self, line: str) -> bool:
         cells = [cell for cell in self.dialect.cells(line) if cell]
@@ -183,9 +180,7 @@ class Body:
                 f"{width} values of earlier lines. Save each table as a file of its own."
             )
         torn[long] = True
-        if "\0" in "".join(batch):
-            torn |= ["\0" in line for line in batch]
-        return torn
+        return torn | ["\0" in line for line in batch]
 
     def _cells(self, batch: list[str], numbers: np.ndarray, most: int) -> list[Part]:
         dialect, width = self.dialect, self.head.width

@@ -47,7 +47,7 @@ class Document:
         texts: list[list[str]] = []
         for index, cells in (row for row in self.rows if row[0] > at):
             numbers = [self.dialect.number(cell) is not None for cell in cells if cell]
-            if numbers and numbers[0] and 2 * sum(numbers) >= len(numbers):
+            if any(numbers) and 2 * sum(numbers) >= len(numbers):
                 return texts, index
             texts.append(cells)
         return texts, len(self.first)

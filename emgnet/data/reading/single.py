@@ -19,8 +19,8 @@ def read(path: str | PathLike[str], **options: Any) -> Recording:
 
     Args:
         path: Text, a spreadsheet, MAT, NumPy, EDF or any other format that emgnet reads.
-        **options: `rate_hz`, `channels`, `variable`, `encoding`, `decimal`, `max_gap_ms`, `axes`. With
-            `label_column`, and perhaps `ignore_labels`, the labels' runs become `segments`.
+        **options: `rate_hz`, `channels`, `variable`, `axes`, `encoding`, `decimal`, `max_gap_ms`.
+            With `label_column`, and perhaps `ignore_labels`, the labels' runs become `segments`.
             So do the labels of epochs, annotations and markers.
 
     Returns:

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from typing import IO
 
 from emgnet.core.errors import EmgnetError
@@ -69,7 +69,12 @@ def read_text(source: str, stream: IO[bytes], reading: Reading, size: int) -> Ta
 
 
 def _lines(source: str, text: IO[str]) -> Iterator[str]:
-    for line in iter(partial(text.readline, _MAX_LINE), ""):
+    """The first lines are measured, so that one without an end is not read whole."""
+    return chain(_first_lines(source, text), text)
+
+
+def _first_lines(source: str, text: IO[str]) -> Iterator[str]:
+    for line in islice(iter(partial(text.readline, _MAX_LINE), ""), _HEAD_LINES):
         if len(line) >= _MAX_LINE:
             raise EmgnetError(
                 f"{source} has a line of over {_MAX_LINE:,} characters. Save it with a row for "

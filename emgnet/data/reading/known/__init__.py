@@ -19,20 +19,20 @@ FORMATS: list[tuple[str, str, Reader]] = [
     ("LabChart", r"^\W*(Interval|ChannelTitle)=", amplifiers.labchart),
     ("BIOPAC text", r"sec/sample", amplifiers.biopac),
     ("Noraxon", r"time_units\W+begin_time|^\W*Time,s\W.*,[uµm]V", amplifiers.noraxon),
-    ("Shimmer", r"_(UN)?CAL\b|(EMG|EXG\d)_CH\d_\d\dBIT", boards.shimmer),
+    ("Shimmer", r"[_ ](UN)?CAL\b|(EMG|EXG\d).CH\d.\d\dBIT", boards.shimmer),
     ("OpenBCI", r"^\W*%OpenBCI", boards.openbci),
     ("OpenSignals", r'OpenSignals Text|"column"+: ?\[', boards.opensignals),
-    ("BrainFlow", r"\A[^a-df-z\n]*\b[1-3]\d{9}[.,]\d", boards.brainflow),
+    ("BrainFlow", r"^[^a-df-z\n]{40,}\b[1-3](\W?\d{3}){3}[.,]\d", boards.brainflow),
 ]
-_SIGNATURES = [re.compile(pattern, re.MULTILINE) for _, pattern, _ in FORMATS]
+_SIGNATURES = [re.compile(pattern, re.MULTILINE | re.IGNORECASE) for _, pattern, _ in FORMATS]
 
 
 def read_known(document: Document) -> Table | None:
-    lines = document.first[:200]
+    lines = enumerate(document.first[:200])
     top = "".join(
         line[:4000]
-        for i, line in enumerate(lines)
-        if not i or line[0] not in "-0123456789" or "/" in line[:30]
+        for i, line in lines
+        if i < 8 or line[0] not in "-0123456789" or "/" in line[:30]
     )
     for (name, _, reader), signature in zip(FORMATS, _SIGNATURES, strict=True):
         if signature.search(top) and (table := _tried(name, reader, document)):

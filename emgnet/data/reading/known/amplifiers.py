@@ -37,9 +37,11 @@ def describe(columns: list[Column], descriptions: list[str]) -> None:
 def vicon(document: Document) -> Table:
     """The `Devices` table: its rate, then rows of devices, channels and units."""
     rows = document.rows
-    at = next((i for i, (_, row) in enumerate(rows) if row == ["Devices"]), None)
+    at = next((i for i, (_, row) in enumerate(rows) if cell(row, 0).lower() == "devices"), None)
     heads = (
-        i for i, (_, row) in enumerate(rows) if row[:2] == ["Frame", "Sub Frame"] and i > (at or 0)
+        i
+        for i, (_, row) in enumerate(rows)
+        if " ".join(row[:2]).lower() == "frame sub frame" and i > (at or 0)
     )
     head = next(heads, None)
     if at is None or head is None:
@@ -50,7 +52,7 @@ def vicon(document: Document) -> Table:
     below, start = document.below(rows[head][0])
     names, units, devices = rows[head][1], below[0] if below else [], [""]
     for i in range(len(names)):  # a device's name stands above its first channel
-        devices.append(cell(rows[head - 1][1], i) or devices[-1])
+        devices.append(cell(rows[min(at + 2, head - 1)][1], i) or devices[-1])
     columns = [Column(name, NO_VALUES, unit=cell(units, i)) for i, name in enumerate(names)]
     columns[0].role = columns[1].role = "frame number"
     describe(columns[2:], devices[3:])
@@ -59,38 +61,38 @@ def vicon(document: Document) -> Table:
 
 
 def _keyed(rows: list[list[str]]) -> dict[str, list[str]]:
-    return {row[0]: row[1:] for row in rows if row and row[0].endswith("=")}
+    return {row[0].lower(): row[1:] for row in rows if row and row[0].endswith("=")}
 
 
 def _labchart_channels(keys: dict[str, list[str]]) -> list[tuple[str, str]]:
     """Titles and units. A unit of `*` is that of the channel's range."""
-    units, ranges = keys.get("UnitName=", []), keys.get("Range=", [])
+    units, ranges = keys.get("unitname=", []), keys.get("range=", [])
     return [
         (title, cell(units, i).strip("*") or re.sub(r"^[^a-zA-Zµμ]*", "", cell(ranges, i)))
-        for i, title in enumerate(keys.get("ChannelTitle=", []))
+        for i, title in enumerate(keys.get("channeltitle=", []))
     ]
 
 
 def labchart(document: Document) -> Table | None:
     """`Key=` lines, which each block repeats. Comments stand in an extra last cell."""
     rows = document.rows
-    first = next((i for i, (_, row) in enumerate(rows) if row and row[0].endswith("=")), len(rows))
-    end = next((i for i in range(first, len(rows)) if not cell(rows[i][1], 0).endswith("=")), None)
-    keys = _keyed([row for _, row in rows[first:end]])
-    if end is None or not (channels := _labchart_channels(keys)):
+    keyed = [i for i, (_, row) in enumerate(rows[:20]) if cell(row, 0).endswith("=")]
+    end = max(keyed, default=0) + 1
+    keys = _keyed([row for _, row in rows[:end]])
+    if not (channels := _labchart_channels(keys)):
         return None
     widths = Counter(sum(not c.startswith("#") for c in row) for _, row in rows[end:])
     before = max(0, widths.most_common(1)[0][0] - len(channels))  # the time, and perhaps the date
     columns = [Column("Time", NO_VALUES, role="time in its block") for _ in range(before)]
     columns += [Column(title, NO_VALUES, unit=unit) for title, unit in channels]
     describe(columns[before:], [title for title, _ in channels])
-    rate_hz = _rate(cell(keys.get("Interval=", []), 0))
+    rate_hz = _rate(cell(keys.get("interval=", []), 0))
     if not rate_hz and before:
         columns[0].role = TIME
     table = document.described(rows[end][0], columns, rate_hz)
     for number, lines in enumerate(document.body.headers, 2):
         own = keys | _keyed([document.dialect.cells(line) for line in lines])
-        if (_labchart_channels(own), own.get("Interval=")) != (channels, keys.get("Interval=")):
+        if (_labchart_channels(own), own.get("interval=")) != (channels, keys.get("interval=")):
             raise EmgnetError(
                 f"{document.source}: block {number} has other channels, units or another rate "
                 "than the first. Export the blocks one by one."
@@ -101,16 +103,20 @@ def labchart(document: Document) -> Table | None:
 def biopac(document: Document) -> Table | None:
     """The period, each channel's description and unit, `CH1`..., and perhaps their lengths."""
     texts = [(at, " ".join(row)) for at, row in document.rows]
-    period = next((document.first[at] for at, text in texts if "sec/sample" in text), "")
+    period = next((document.first[at] for at, text in texts if "sec/sample" in text.lower()), "")
     top, count = next(
-        ((at, int(m[1])) for at, text in texts if (m := re.fullmatch(r"(\d+) channels?", text))),
+        (
+            (at, int(m[1]))
+            for at, text in texts
+            if (m := re.fullmatch(r"(?i)(\d+) channels?", text))
+        ),
         (0, 0),
     )
     head, names = next(
         (
             (at, row)
             for at, row in document.rows
-            if at > top and any(re.fullmatch(r"CH\d+", c) for c in row)
+            if at > top and any(re.fullmatch(r"(?i)CH\d+", c) for c in row)
         ),
         (0, []),
     )

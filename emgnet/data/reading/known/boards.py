@@ -19,19 +19,20 @@ _BRAINFLOW_RATES = np.array([125, 200, 250, 500, 1000, 1600, 2000])
 
 def shimmer(document: Document) -> Table | None:
     """Names such as `EMG_CH1_24BIT_CAL` above units. Calibrated channels win over raw ones."""
-    channel = re.compile(r"(EMG|EXG\d)_CH\d(_\d\dBIT)?(_(UN)?CAL)?$")
+    channel = re.compile(r"(EMG|EXG ?\d).CH ?\d(.\d\d ?BIT)?(.(UN)?CAL)?$", re.IGNORECASE)
     at, names = next(((at, r) for at, r in document.rows if any(map(channel.search, r))), (0, []))
     if not names:
         return None
     below, start = document.below(at)
     kinds, units = below[0] if len(below) > 1 else [], below[-1] if below else []
     raw = [
-        name.endswith("UNCAL") or cell(kinds, i) in ("RAW", "UNCAL") for i, name in enumerate(names)
+        name.upper().endswith("UNCAL") or cell(kinds, i) in ("RAW", "UNCAL")
+        for i, name in enumerate(names)
     ]
     calibrated = any(channel.search(name) and not r for name, r in zip(names, raw, strict=True))
     columns = []
     for i, name in enumerate(names):
-        role = EMG if channel.search(name) else TIME if "Timestamp" in name else SENSOR
+        role = EMG if channel.search(name) else TIME if "timestamp" in name.lower() else SENSOR
         if raw[i] and (role == TIME or (role == EMG and calibrated)):
             role = "uncalibrated"
         columns.append(
@@ -71,9 +72,12 @@ def _fix_roles(table: Table, emg: list[Column]) -> None:
 
 def brainflow(document: Document) -> Table | None:
     """No header: the number of columns tells the board, and the times of arrival its rate."""
-    first = [document.dialect.number(text) or 0 for text in document.rows[0][1]]
+    first = [document.dialect.number(text) or 0 for text in document.rows[-1][1]]
+    titled = any(
+        len(row) > 12 and document.dialect.number(row[1]) is None for _, row in document.rows[:8]
+    )
     rows = next((n for n in _BRAINFLOW if len(first) in (n, n - 1)), None)
-    if rows is None or not 1e9 < first[rows - 2] < 4e9 or first[0] not in range(256):
+    if titled or rows is None or not 1e9 < first[rows - 2] < 4e9 or first[0] not in range(256):
         return None
     table = document.guessed()
     _fix_roles(table, table.columns[1 : 1 + _BRAINFLOW[rows]])

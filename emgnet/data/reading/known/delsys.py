@@ -10,15 +10,17 @@ from emgnet.data.reading.table import NO_VALUES, Column, Table, rate_in
 
 def _role(name: str) -> str:
     """By the channel's own name, which follows the sensor's and a colon."""
-    if re.search(r"Time Series|^X( #\d+)?$", name):
+    if re.search(r"Time Series|^X( #\d+)?$", name, re.IGNORECASE):
         return TIME
-    return EMG if re.search("EMG", name.rpartition(":")[2]) else SENSOR
+    return EMG if "EMG" in name.rpartition(":")[2].upper() else SENSOR
 
 
 def discover(document: Document) -> Table | None:
     """Rows of sensors, modes, channels and rates. Version 2 gives each channel a time column."""
     rows = document.rows
-    at = next((i for i, (_, row) in enumerate(rows) if any(c.endswith("Hz") for c in row)), 0)
+    at = next(
+        (i for i, (_, row) in enumerate(rows) if any(c.lower().endswith("hz") for c in row)), 0
+    )
     if not at:
         return None
     names, rates = rows[at - 1][1], rows[at][1]
@@ -47,11 +49,12 @@ def api(document: Document) -> Table | None:
     pattern = re.compile(r"(.*?) ?\((\d+(?:[.,]\d+)?)\)")
     for at, names in document.rows:
         found = [pattern.fullmatch(name) for name in names]
-        if any(match and "EMG" in match[1] for match in found) and all(found):
+        if any(match and "EMG" in match[1] for match in found):
             columns = [
                 Column(m[1], NO_VALUES, rate_hz=rate_in(f"{m[2]} Hz"), role=_role(m[1]))
-                for m in found
                 if m
+                else Column(name, NO_VALUES, role="no rate in its name")
+                for name, m in zip(names, found, strict=True)
             ]
             return document.described(document.below(at)[1], columns)
     return None
