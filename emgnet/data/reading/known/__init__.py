@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from emgnet.core.errors import EmgnetError
 from emgnet.data.reading.document import Document
-from emgnet.data.reading.known import amplifiers, boards, delsys
+from emgnet.data.reading.known import amplifiers, boards, delsys, vicon
 from emgnet.data.reading.table import Table
 
 Reader = Callable[[Document], Table | None]
@@ -15,14 +15,18 @@ FORMATS: list[tuple[str, str, Reader]] = [
     ("Delsys Trigno Discover", r"Collection Length \(seconds\)|sensor mode: ", delsys.discover),
     ("Delsys EMGworks", r"^\W*Label: .*Sampling frequency|^\W*X ?\[s\]", delsys.emgworks),
     ("Delsys API", r"EMG \d+ ?\(\d{3,}[.,]\d+\)", delsys.api),
-    ("Vicon Nexus", r"Frame\W+Sub Frame", amplifiers.vicon),
+    ("Vicon Nexus", r"Frame\W+Sub Frame", vicon.vicon),
     ("LabChart", r"^\W*(Interval|ChannelTitle)=", amplifiers.labchart),
     ("BIOPAC text", r"sec/sample", amplifiers.biopac),
     ("Noraxon", r"time_units\W+begin_time|^\W*Time,s\W.*,[uµm]V", amplifiers.noraxon),
     ("Shimmer", r"[_ ](UN)?CAL\b|(EMG|EXG\d).CH\d.\d\dBIT", boards.shimmer),
     ("OpenBCI", r"^\W*%OpenBCI", boards.openbci),
     ("OpenSignals", r'OpenSignals Text|"column"+: ?\[', boards.opensignals),
-    ("BrainFlow", r"^[^a-df-z\n]{40,}\b[1-3](\W?\d{3}){3}[.,]\d", boards.brainflow),
+    (
+        "BrainFlow",
+        r'^"?\d([^\t,; a-df-z\n]*[\t,; ]){13}.*\b[1-3](\D?\d{3}){3}\b|\dE\+09',
+        boards.brainflow,
+    ),
 ]
 _SIGNATURES = [re.compile(pattern, re.MULTILINE | re.IGNORECASE) for _, pattern, _ in FORMATS]
 

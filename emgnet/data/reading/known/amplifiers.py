@@ -2,12 +2,11 @@
 
 import re
 from collections import Counter
-from itertools import pairwise
 
-from emgnet.core.errors import EmgnetError
+from emgnet.core.errors import EmgnetError, listing
 from emgnet.data.reading.document import Document, cell
-from emgnet.data.reading.roles import EMG, SENSOR, TIME, role_by_name
-from emgnet.data.reading.table import NO_VALUES, Column, Table
+from emgnet.data.reading.roles import EMG, SENSOR, TIME, assign_roles, emg_columns, role_by_name
+from emgnet.data.reading.table import NO_VALUES, VOLTAGES, Column, Table, option
 
 _SECONDS = {"": 1, "s": 1, "sec": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6}
 _DERIVED = re.compile(r"integ|\brms\b|rectif|envelope|\biemg", re.IGNORECASE)
@@ -34,30 +33,17 @@ def describe(columns: list[Column], descriptions: list[str]) -> None:
             column.sensor = text
 
 
-def vicon(document: Document) -> Table:
-    """The `Devices` table: its rate, then rows of devices, channels and units."""
-    rows = document.rows
-    at = next((i for i, (_, row) in enumerate(rows) if cell(row, 0).lower() == "devices"), None)
-    heads = (
-        i
-        for i, (_, row) in enumerate(rows)
-        if " ".join(row[:2]).lower() == "frame sub frame" and i > (at or 0)
-    )
-    head = next(heads, None)
-    if at is None or head is None:
-        raise EmgnetError(
-            f"{document.source} is a Vicon export that does not begin with a Devices table. "
-            "Export the EMG's device from Nexus."
-        )
-    below, start = document.below(rows[head][0])
-    names, units, devices = rows[head][1], below[0] if below else [], [""]
-    for i in range(len(names)):  # a device's name stands above its first channel
-        devices.append(cell(rows[min(at + 2, head - 1)][1], i) or devices[-1])
-    columns = [Column(name, NO_VALUES, unit=cell(units, i)) for i, name in enumerate(names)]
-    columns[0].role = columns[1].role = "frame number"
-    describe(columns[2:], devices[3:])
-    document.end_at(start, re.compile(r"\W*[A-Za-z]{4}"))  # the title of the next table
-    return document.described(start, columns, document.dialect.number(cell(rows[at + 1][1], 0)))
+def note_choice(document: Document, table: Table) -> Table:
+    """Say which channels are taken, where the file calls none of them EMG."""
+    if not document.reading.channels:
+        taken = emg_columns(assign_roles(table))
+        if taken and not any(role_by_name(c.sensor or c.name) == EMG for c in taken):
+            table.notes.append(
+                f"{table.source} does not say which channels are EMG. By names and units, these "
+                f"are taken: {listing(c.name for c in taken)}. "
+                f"For others, set {option('channels')}."
+            )
+    return table
 
 
 def _keyed(rows: list[list[str]]) -> dict[str, list[str]]:
@@ -97,7 +83,7 @@ def labchart(document: Document) -> Table | None:
                 f"{document.source}: block {number} has other channels, units or another rate "
                 "than the first. Export the blocks one by one."
             )
-    return table
+    return note_choice(document, table)
 
 
 def biopac(document: Document) -> Table | None:
@@ -132,30 +118,35 @@ def biopac(document: Document) -> Table | None:
     ]
     describe(columns[before:], [cell(about, 2 * i) for i in range(count)])
     later = [(at, row) for at, row in document.rows if at > head]
-    lengths = [re.fullmatch(r"(\d+)( samples)?", c) for c in later[0][1][-count:]] if later else []
-    counted = len(later) > 1 and all(m and int(m[1]) > 1 for m in lengths)
+    own = later[0][1] if later else []
+    sizes = [document.dialect.number(c.removesuffix(" samples")) or 0 for c in own if c][:count]
+    counted = len(later) > 1 and bool(sizes) and all(n > 1 and n % 1 == 0 for n in sizes)
     counted = counted and (
-        any("sample" in c or not c for c in later[0][1])
-        or any(not c.lstrip("-").isdecimal() for c in later[1][1])
+        any("sample" in c or not c for c in own)
+        or any((document.dialect.number(c) or 0) % 1 for c in later[1][1])
     )
     rate_hz = _rate(period)
     if counted and rate_hz:
-        sizes = [int(m[1]) for m in lengths if m]
         for column, size in zip(columns[before:], sizes, strict=False):
             column.rate_hz = rate_hz / round(max(sizes) / size)
-    return document.described(later[counted][0] if later else head + 1, columns, rate_hz)
+    start = later[counted][0] if later else head + 1
+    return note_choice(document, document.described(start, columns, rate_hz))
 
 
 def noraxon(document: Document) -> Table:
     """A row of keys and one of values above the table; older versions have `Frequency` lines."""
-    rows = [row for _, row in document.rows]
-    pairs = (zip(a, b, strict=False) for a, b in pairwise(rows) if "begin_time" in a)
-    facts = dict(next(pairs, ()))
-    table = document.guessed()
-    table.rate_hz = document.dialect.number(facts.get("frequency", "")) or table.rate_hz
-    for column in table.columns:
-        if column.key == "value":
-            column.unit = Column("", NO_VALUES, unit=facts.get("units", "")).unit
-        elif column.key == "time":
-            column.unit = column.unit or facts.get("time_units", "")
-    return table
+    rows = document.rows
+    at = next((i for i, (_, row) in enumerate(rows[:-3]) if "begin_time" in row), None)
+    if at is None:
+        table = document.guessed()
+    else:
+        facts = dict(zip(rows[at][1], rows[at + 1][1], strict=False))
+        units = {"value": facts.get("units", ""), "time": facts.get("time_units", "")}
+        columns = [Column(name, NO_VALUES, unit=units.get(name, "")) for name in rows[at + 2][1]]
+        rate_hz = document.dialect.number(facts.get("frequency", ""))
+        table = document.described(rows[at + 2][0] + 1, columns, rate_hz)
+    if any(re.fullmatch(VOLTAGES, column.unit) for column in table.columns):
+        for column in table.columns:
+            if not re.fullmatch(VOLTAGES, column.unit) and not role_by_name(column.name):
+                column.role = SENSOR
+    return note_choice(document, table)

@@ -6,14 +6,14 @@ import numpy as np
 
 from emgnet.data.reading.document import Document, cell
 from emgnet.data.reading.roles import COUNTER, EMG, LABEL, SENSOR, TIME
-from emgnet.data.reading.table import NO_VALUES, Column, Table
+from emgnet.data.reading.table import NO_VALUES, Column, Table, option
 from emgnet.data.reading.timing import arrival_rate
 
 _ARRIVAL = "time of arrival"  # in bursts, so the counter tells more of lost samples
 
-# BrainFlow's rows → EXG channels, which follow the counter: Ganglion, Cyton, and Cyton with Daisy.
-# Early versions lack the last row, the marker.
-_BRAINFLOW = {15: 4, 24: 8, 32: 16}
+# BrainFlow's rows → EXG channels, which follow the counter: Ganglion, Cyton, Ganglion over WiFi,
+# and Cyton with Daisy. Early versions lack the last row, the marker.
+_BRAINFLOW = {15: 4, 24: 8, 25: 4, 32: 16}
 _BRAINFLOW_RATES = np.array([125, 200, 250, 500, 1000, 1600, 2000])
 
 
@@ -51,6 +51,11 @@ def openbci(document: Document) -> Table:
         stated = re.search(r"Number of channels\D+(\d+)", "".join(document.preamble))
         fitting = max((n for n in (4, 8, 16) if n <= len(columns) - 4), default=len(columns) - 1)
         emg = columns[1 : 1 + (int(stated[1]) if stated else fitting)]
+        if not stated:
+            table.notes.append(
+                f"{table.source} does not say how many channels it has. By its width, columns 2 to "
+                f"{len(emg) + 1} are taken. For others, set {option('channels')}."
+            )
         for number, column in enumerate(columns, 1):
             column.name = str(number)  # a remark with commas may have passed for a header
     _fix_roles(table, emg)
@@ -70,25 +75,43 @@ def _fix_roles(table: Table, emg: list[Column]) -> None:
         table.columns[0].role = COUNTER
 
 
+def _is_dated(document: Document, column: int) -> bool:
+    """Whether most of a column's first cells are Unix times in seconds."""
+    values = [document.dialect.number(cell(row, column)) or 0 for _, row in document.rows[:50]]
+    return bool(1e9 < np.median(values) < 4e9)
+
+
 def brainflow(document: Document) -> Table | None:
     """No header: the number of columns tells the board, and the times of arrival its rate."""
-    first = [document.dialect.number(text) or 0 for text in document.rows[-1][1]]
-    titled = any(
-        len(row) > 12 and document.dialect.number(row[1]) is None for _, row in document.rows[:8]
-    )
-    rows = next((n for n in _BRAINFLOW if len(first) in (n, n - 1)), None)
-    if titled or rows is None or not 1e9 < first[rows - 2] < 4e9 or first[0] not in range(256):
+    number = document.dialect.number
+    cells = [row for _, row in document.rows[:50]]
+    width = sorted(map(len, cells))[len(cells) // 2]
+    rows = next((n for n in _BRAINFLOW if width in (n, n - 1) and _is_dated(document, n - 2)), None)
+    if rows is None or any(sum(number(c) is None for c in row) > width / 2 for row in cells):
+        return None  # a file that names its columns is not BrainFlow's own
+    counter = np.array([number(row[0]) or 0 for row in cells if len(row) == width])
+    if np.isin(counter, range(256)).mean() < 0.9 or np.isin(np.diff(counter), (0, 1, 2)).sum() < (
+        0.8 * (len(counter) - 1)
+    ):
         return None
     table = document.guessed()
+    if len(table.columns) not in (rows, rows - 1):
+        return table
     _fix_roles(table, table.columns[1 : 1 + _BRAINFLOW[rows]])
+    table.notes.append(
+        f"{table.source} has no header, and the shape of a BrainFlow file: columns 2 to "
+        f"{_BRAINFLOW[rows] + 1} are taken. For others, set {option('channels')}."
+    )
     times = table.columns[rows - 2]
     for column, role in zip(table.columns[rows - 2 :], (TIME, LABEL), strict=False):
         column.role = role
     known = times.values[np.isfinite(times.values)]
     if len(known) > 2 and known[-1] > known[0]:
-        errors = abs(_BRAINFLOW_RATES / arrival_rate(known) - 1)
-        if errors.min() < 0.08:
-            table.rate_hz, times.role = float(_BRAINFLOW_RATES[errors.argmin()]), _ARRIVAL
+        for measured in (arrival_rate(known), (len(known) - 1) / (known[-1] - known[0])):
+            errors = abs(_BRAINFLOW_RATES / measured - 1)
+            if errors.min() < 0.08:
+                table.rate_hz, times.role = float(_BRAINFLOW_RATES[errors.argmin()]), _ARRIVAL
+                break
     return table
 
 

@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from emgnet.core.errors import listing
 from emgnet.data.reading.document import Document, cell
 from emgnet.data.reading.roles import EMG, SENSOR, TIME
@@ -13,6 +15,35 @@ def _role(name: str) -> str:
     if re.search(r"Time Series|^X( #\d+)?$", name, re.IGNORECASE):
         return TIME
     return EMG if "EMG" in name.rpartition(":")[2].upper() else SENSOR
+
+
+def _mark_torn(table: Table) -> Table:
+    """Mark the torn lines that the empty cells of ended columns hide from a count of cells.
+
+    A line that has lost its only value is blank. One whose cells have shifted has a value in a
+    column that has ended.
+    """
+    assert table.lines is not None
+    skipped = np.flatnonzero(np.diff(table.lines) > 1) + 1
+    if not table.breaks and 0 < len(skipped) < len(table.lines) / 4:  # not double spacing
+        table.torn = [row + int(np.searchsorted(skipped, row, "right")) for row in table.torn]
+        table.torn += (skipped + np.arange(len(skipped))).tolist()
+        table.lines = np.insert(table.lines, skipped, table.lines[skipped - 1] + 1)
+        for column in table.columns:
+            column.values = np.insert(column.values, skipped, np.nan)
+            if column.words is not None:
+                column.words = np.insert(column.words, skipped, np.array(None))
+    torn = np.zeros(len(table.lines), bool)
+    torn[table.torn] = True
+    for column in table.columns:
+        filled = ~np.isnan(column.values)
+        alone = filled[2:-1] & ~(filled[:-3] | filled[1:-2] | filled[3:])
+        if 20 * alone.sum() <= max(20, filled.sum()):  # a column may be sparse by design
+            torn[2:-1] |= alone
+    table.torn = np.flatnonzero(torn).tolist()
+    for column in table.columns if table.torn else ():
+        column.values[torn] = np.nan
+    return table
 
 
 def discover(document: Document) -> Table | None:
@@ -28,7 +59,7 @@ def discover(document: Document) -> Table | None:
         Column(name, NO_VALUES, rate_hz=rate_in(cell(rates, i)), role=_role(name))
         for i, name in enumerate(names)
     ]
-    table = document.described(document.below(rows[at][0])[1], columns)
+    table = _mark_torn(document.described(document.below(rows[at][0])[1], columns))
     sensors = [name for name in rows[at - 3][1] if name] if at >= 3 else []
     if len(sensors) > 1:
         table.notes.append(f"The channels are in the order of their sensors: {listing(sensors)}.")
@@ -37,7 +68,7 @@ def discover(document: Document) -> Table | None:
 
 def emgworks(document: Document) -> Table:
     """A line above the table gives each channel's rate and unit, and `X[s]` its times."""
-    table = document.guessed()
+    table = _mark_torn(document.guessed())
     if any(":" in column.name and _role(column.name) == EMG for column in table.columns):
         for column in table.columns:
             column.role = _role(column.name)
@@ -56,5 +87,5 @@ def api(document: Document) -> Table | None:
                 else Column(name, NO_VALUES, role="no rate in its name")
                 for name, m in zip(names, found, strict=True)
             ]
-            return document.described(document.below(at)[1], columns)
+            return _mark_torn(document.described(document.below(at)[1], columns))
     return None
