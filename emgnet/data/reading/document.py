@@ -1,10 +1,9 @@
 """A text file whose first lines can be looked at before the rest is read."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain, islice, takewhile
+from itertools import chain
 
 from emgnet.core.errors import EmgnetError
 from emgnet.data.reading.body import Body
@@ -51,13 +50,6 @@ class Document:
                 return texts, index
             texts.append(cells)
         return texts, len(self.first)
-
-    def end_at(self, start: int, pattern: re.Pattern[str]) -> None:
-        """Read no further than the first line from `start` on that matches."""
-        lines = takewhile(
-            lambda line: not pattern.match(line), chain(self.first[start:], self.rest)
-        )
-        self.first, self.rest = self.first[:start] + list(islice(lines, _LOOKED_AT)), lines
 
     def described(self, start: int, columns: list[Column], rate_hz: float | None = None) -> Table:
         """The table from line `start` on, for a reader that knows its columns."""
