@@ -8,6 +8,7 @@ ignore_labels: null
 rate_hz: null
 channels: null
 grid: null
+ring: null
 variable: null
 encoding: null
 decimal: null

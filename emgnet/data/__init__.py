@@ -10,6 +10,14 @@ from emgnet.data.reading import files
 from emgnet.data.reading.files import Files
 from emgnet.data.recording import Recording, Segment
 from emgnet.data.sets import capgmyo, fingers, flexemg, grasps, ninapro, simulated, simulated_grid
+from emgnet.data.sets.armbands import (
+    CiilMinimal,
+    CiilShift,
+    KanogaDays,
+    KanogaPeople,
+    MyoArmband,
+    MyoReadings,
+)
 from emgnet.data.sets.capgmyo import CapgMyoA, CapgMyoB, CapgMyoC
 from emgnet.data.sets.fingers import Fingers
 from emgnet.data.sets.flexemg import FlexEMG
@@ -25,11 +33,17 @@ __all__ = [
     "CapgMyoA",
     "CapgMyoB",
     "CapgMyoC",
+    "CiilMinimal",
+    "CiilShift",
     "Dataset",
     "Files",
     "Fingers",
     "FlexEMG",
     "Grasps",
+    "KanogaDays",
+    "KanogaPeople",
+    "MyoArmband",
+    "MyoReadings",
     "NinaproDB1",
     "NinaproDB2",
     "NinaproDB5",

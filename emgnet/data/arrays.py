@@ -25,6 +25,7 @@ class Arrays(Dataset):
         rate_hz: The sampling rate, unless the trials are recordings.
         channels: The channels' names.
         grid: `[rows, columns]`, or rows of channel names or numbers, as in `Files`.
+        ring: Whether the channels follow each other round the arm, as on an armband.
         subject_of, session_of: For each trial, whose it is and from which session.
 
     Example:
@@ -38,6 +39,7 @@ class Arrays(Dataset):
     rate_hz: Positive | None = None
     channels: Texts | None = None
     grid: list[Count] | list[list[Text]] | None = None
+    ring: bool | None = None
 
     def __init__(
         self,
@@ -102,7 +104,7 @@ class Arrays(Dataset):
             subject=subject,
             session=session,
             channels=channels,
-            grid=grid_from(self.grid, channels) or given.grid,
+            grid=grid_from(self.grid, channels, self.ring) or given.grid,
         )
 
     def _of_array(self, source: str, trial: Any) -> Recording:

@@ -35,6 +35,8 @@ class Dataset(Settings):
         gestures: The order of the classes. Gestures not listed follow, sorted by name.
         test_trials: The trial numbers that `split=holdout` tests on.
         train_share: Without `test_trials`, the share of trials that train; the later ones test.
+        protocol: What `split=holdout` means for it, if its test trials are in other sessions.
+        window_ms: The length and step of the windows in its published figures.
         people: The number of subjects that were published, if it is a public data set.
         remedy: A sentence on where to get the data, shown when it is missing.
     """
@@ -45,6 +47,8 @@ class Dataset(Settings):
     gestures: ClassVar[tuple[str, ...]] = ()
     test_trials: ClassVar[tuple[int, ...]] = ()
     train_share: ClassVar[float] = 0.7
+    protocol: ClassVar[str] = "holdout"
+    window_ms: ClassVar[tuple[float, float] | None] = None
     people: ClassVar[int] = 0
     remedy: ClassVar[str] = "Put the recordings there."
 

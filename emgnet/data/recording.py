@@ -43,6 +43,7 @@ class Recording:
         grid: Rows of electrodes, each given by its index in `signal`.
         lost: Start and stop of each run of lost samples, in order. Only there may `signal` be NaN.
             Windows that touch them are left out.
+        cues: For continuous use: what the wearer was asked to do, from the moment of asking.
     """
 
     signal: np.ndarray
@@ -56,6 +57,7 @@ class Recording:
     grid: Grid | None = None
     unit: str = "a.u."
     lost: tuple[Span, ...] = ()
+    cues: Sequence[Segment] = ()
 
     def __post_init__(self) -> None:
         with np.errstate(over="ignore"):
@@ -97,8 +99,19 @@ def grid_of(indices: np.ndarray) -> Grid:
     return tuple(map(tuple, indices.astype(int).tolist()))
 
 
-def grid_from(spec: list[int] | list[list[str]] | None, channels: Sequence[str]) -> Grid | None:
+def ring_of(channels: int) -> Grid:
+    """A ring is a grid of one column: rows follow each other round the arm."""
+    return tuple((channel,) for channel in range(channels))
+
+
+def grid_from(
+    spec: list[int] | list[list[str]] | None, channels: Sequence[str], ring: bool | None = None
+) -> Grid | None:
     """From `[rows, columns]`, or from rows of channel names or of numbers from 1."""
+    if ring and spec:
+        raise EmgnetError("data.ring and data.grid both describe the electrodes. Set one of them.")
+    if ring:
+        return ring_of(len(channels))
     if not spec:
         return None
     count = len(channels)

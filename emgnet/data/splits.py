@@ -20,7 +20,9 @@ _PARTS_IN_TIME = (0.56, 0.14, 0.3)  # to train, to validate and to test
 _BY_TIME = "or, for one long hold of each gesture, use split=time"
 
 Trials = list[Trial]
-Protocol = Literal["holdout", "odd_even", "kfold", "time", "cross_session", "cross_subject"]
+Protocol = Literal[
+    "holdout", "odd_even", "kfold", "time", "first_session", "cross_session", "cross_subject"
+]
 
 
 @dataclass
@@ -45,7 +47,8 @@ class Split(Settings):
         protocol: Within each session, `holdout` tests on the data set's test trials, `odd_even` on
             the even ones, `kfold` on every k-th in turn, and `time` on the end of each hold.
             `cross_session` tests each later session after training on the subject's earlier
-            ones, and `cross_subject` each subject after training on all others.
+            ones, `first_session` all later ones after training on the first, and `cross_subject`
+            each subject after training on all others.
         train_trials: Use only the first so many training trials of each gesture in a session,
             validation included; by default all.
         calibration_trials: Across sessions or subjects, how many of each gesture's first test
@@ -66,18 +69,25 @@ class Split(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.calibration_trials and not self.crosses:
-            raise EmgnetError(
-                "split.calibration_trials needs a new session or subject to calibrate on. "
-                "Add split=cross_session or split=cross_subject."
-            )
         if self.folds < 2:
             raise EmgnetError("split.folds=1 leaves nothing to train on. Use 2 or more.")
 
     @property
     def crosses(self) -> bool:
         """Whether the test trials come from another session or subject than the training ones."""
-        return self.protocol.startswith("cross")
+        return self.protocol in ("first_session", "cross_session", "cross_subject")
+
+    def suited_to(self, dataset: Dataset) -> "Split":
+        """With `holdout` replaced by the data set's own protocol, unless one session is chosen."""
+        split = self
+        if self.protocol == "holdout" and len(dataset.sessions or "all") > 1:
+            split = self.replace(protocol=dataset.protocol)
+        if split.calibration_trials and not split.crosses:
+            raise EmgnetError(
+                "split.calibration_trials needs a new session or subject to calibrate on. "
+                "Add split=cross_session or split=cross_subject."
+            )
+        return split
 
     def cut(self, recordings: list[Recording]) -> list[Recording]:
         """For `time`, each segment becomes parts that are numbered as trials 1, 2 and 3."""
@@ -114,8 +124,8 @@ class Split(Settings):
     def divide(self, dataset: Dataset, survey: Survey) -> list[Fold]:
         """The folds, each checked for missing gestures and for copied trials."""
         trials = survey.trials
-        if self.protocol == "cross_session":
-            parts = _across_sessions(trials, dataset.sessions)
+        if self.protocol.endswith("_session"):
+            parts = _across_sessions(trials, dataset.sessions, self.protocol)
         elif self.protocol == "cross_subject":
             parts = _across_subjects(trials)
         else:
@@ -221,20 +231,20 @@ def _first(trials: Trials, count: Callable[[int], int]) -> tuple[Trials, Trials]
 
 
 def _across_sessions(
-    trials: Trials, order: list[str] | None
+    trials: Trials, order: list[str] | None, protocol: str
 ) -> Iterator[tuple[str, Trials, Trials]]:
-    """Each later session is tested on a model of the same subject's earlier ones."""
+    """Each later session is tested on a model of the same subject's earlier ones, or first one."""
     sessions: dict[str, list[str]] = {}
     for subject, session in by_session(trials):
         sessions.setdefault(subject, []).append(session)
     single = [subject for subject, own in sessions.items() if len(own) == 1]
     if len(single) == len(sessions):
         raise EmgnetError(
-            "split=cross_session needs a subject with two sessions, and each has one. "
-            "Add sessions, or choose another split."
+            f"split={protocol} needs a subject with two sessions, and each has one. "
+            "Add sessions, or choose another split, such as split=kfold."
         )
     if single:
-        warn(f"split=cross_session leaves out subject {listing(single)}: only one session.")
+        warn(f"split={protocol} leaves out subject {listing(single)}: only one session.")
     for subject, own in sessions.items():
         if order:
             own.sort(key=lambda name: list(map(canonical, order)).index(canonical(name)))
@@ -243,6 +253,10 @@ def _across_sessions(
                 f"Sessions are taken in the order {listing(own)}. To change it, list data.sessions."
             )
         mine = [trial for trial in trials if trial.subject == subject]
+        if protocol == "first_session" and own[1:]:
+            first = [trial for trial in mine if trial.session == own[0]]
+            yield f"subject-{subject}", first, [t for t in mine if t.session != own[0]]
+            continue
         for i, session in enumerate(own[1:], 1):
             train = [trial for trial in mine if trial.session in own[:i]]
             test = [trial for trial in mine if trial.session == session]

@@ -34,7 +34,8 @@ class Files(Dataset, Reading):
     """Gestures come from `{gesture}` in `pattern`, or from the runs of `label_column`.
 
     Without `{trial}`, a gesture's files or runs are counted in order. `grid` is either the
-    number of rows and columns, filled row by row, or rows of channel names or numbers.
+    number of rows and columns, filled row by row, or rows of channel names or numbers. `ring`
+    says that the channels follow each other round the arm. Other options are as in `emgnet.read`.
     """
 
     name = "files"
@@ -42,6 +43,7 @@ class Files(Dataset, Reading):
     pattern: Text | None = None
     ignore_labels: Texts | None = None
     grid: list[Count] | list[list[Text]] | None = None
+    ring: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -139,16 +141,18 @@ class Files(Dataset, Reading):
                 )
             for number, (start, stop) in enumerate(blocks, 1):
                 inside = [(a - start, b - start, text) for a, b, text in spans if start <= a < stop]
+                segments = list(self.segments(inside, own, rate_hz, counts))
                 yield Recording(
                     signal=signal[:, start:stop],
                     rate_hz=rate_hz,
-                    segments=list(self.segments(inside, own, rate_hz, counts)),
+                    segments=segments,
+                    cues=() if self._by_name or len(blocks) > 1 else segments,
                     source=file.table.source + f" (block {number})" * (len(blocks) > 1),
                     subject=subject,
                     session=own["session"],
                     channels=self._channels,
                     unused=file.unused,
-                    grid=grid_from(self.grid, self._channels),
+                    grid=grid_from(self.grid, self._channels, self.ring),
                     unit=self._unit,
                     lost=lost_spans(signal[:, start:stop]) if file.lost else (),
                 )

@@ -1,7 +1,5 @@
 """Reading a file for a decoder that is already trained."""
 
-from pathlib import Path
-
 import numpy as np
 
 from emgnet.core.errors import EmgnetError, listing, warn
@@ -12,9 +10,9 @@ from emgnet.data.reading.table import Column, Reading
 from emgnet.data.sources import Source
 
 
-def read_for(layout: Layout, path: Path, reading: Reading) -> np.ndarray:
-    """The file's signal, with the decoder's channels in its order and unit, at its rate."""
-    file = SignalFile(Source.of(path), reading)
+def file_for(layout: Layout, source: Source, reading: Reading) -> tuple[SignalFile, np.ndarray]:
+    """The file and its signal, with the decoder's channels in its order and unit, at its rate."""
+    file, path = SignalFile(source, reading), str(source)
     if not reading.channels:
         file.channels = _matched(file, layout)
     if len(file.channels) != len(layout.channels):
@@ -29,12 +27,12 @@ def read_for(layout: Layout, path: Path, reading: Reading) -> np.ndarray:
     ):
         warn(f"{path}: its times give {rate_hz:g} Hz, and it is taken at {layout.rate_hz:g} Hz.")
         rate_hz = layout.rate_hz
-    layout.check(str(path), signal.shape[1], rate_hz)
+    layout.check(path, signal.shape[1], rate_hz)
     for note in file.table.notes:
         warn(note)
     for start, _ in file.blocks()[1:]:
         signal[:, start] = np.nan  # so that no window spans two blocks
-    return signal
+    return file, signal
 
 
 def _matched(file: SignalFile, layout: Layout) -> list[Column]:

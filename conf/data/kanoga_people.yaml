@@ -1,0 +1,6 @@
+_target_: emgnet.data.KanogaPeople
+root: null
+subjects: null
+sessions: null
+movements: 22
+url: https://github.com

@@ -1,0 +1,3 @@
+protocol: first_session
+train_trials: null
+calibration_trials: 0
