@@ -14,6 +14,8 @@ out: outputs/${now:%Y-%m-%d_%H-%M-%S_%f}
 seed: 0
 final_fit: false
 calibration: none
+rest: null
+unfamiliar: null
 
 window:
   length_ms: 250

@@ -8,8 +8,9 @@ from emgnet.core.errors import EmgnetError, EmgnetWarning
 if TYPE_CHECKING:
     from emgnet.api import evaluate, fit
     from emgnet.data.reading.single import read
+    from emgnet.decoding.choosing import Decision
     from emgnet.decoding.decoder import Decoder, load
-    from emgnet.decoding.stream import Decision, Stream
+    from emgnet.decoding.stream import Stream
     from emgnet.evaluation.results import Results
     from emgnet.training.datamodule import EMGDataModule
     from emgnet.training.module import GestureModule
@@ -31,7 +32,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "Decision": "decoding.stream",
+    "Decision": "decoding.choosing",
     "Decoder": "decoding.decoder",
     "EMGDataModule": "training.datamodule",
     "GestureModule": "training.module",

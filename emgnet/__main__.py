@@ -10,6 +10,7 @@ _COMMANDS = {
     "train": "train and test, and write results, decoders and a report",
     "check": "say what is found in a file or a data set",
     "predict": "run a saved decoder over a recording",
+    "calibrate": "fit a decoder to electrodes that were put on again",
     "report": "rebuild the report of a run or a sweep",
 }
 

@@ -21,8 +21,8 @@ from emgnet.models.custom import Custom
 from emgnet.reporting import write_run_report
 from emgnet.training.fitting import train_fold
 
-_OF_ARRAYS = ("channels", "grid", "subject_of", "session_of")
-_OF_A_RUN = ("split", "calibration", "final_fit", "logger", "out")
+_OF_ARRAYS = ("channels", "grid", "ring", "subject_of", "session_of")
+_OF_A_RUN = ("split", "calibration", "final_fit", "rest", "unfamiliar", "logger", "out")
 
 
 def evaluate(
@@ -94,7 +94,7 @@ def fit(
         gestures: A label for each trial, unless the recordings have their own.
         rate_hz: The arrays' sampling rate.
         experiment, overrides, config_dir: As in `evaluate`.
-        **settings: As in `evaluate`, and `channels` and `grid` as in `Arrays`.
+        **settings: As in `evaluate`, and `channels`, `grid` and `ring` as in `Arrays`.
 
     Example:
         >>> import numpy as np

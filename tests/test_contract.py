@@ -89,7 +89,7 @@ def test_learns_saves_loads_and_streams(feature, model, tmp_path):
         signals[-1][loud] = 3 * signals[-1][loud] + 20 * torch.sin(time * torch.pi * 0.24)
     x = torch.cat([front.extract(signal, range(0, 2000, 50)) for signal in signals])
     y, held = torch.arange(3).repeat_interleave(40), torch.arange(120) % 40 >= 30
-    classifier, _, accuracy = train_classifier(
+    classifier, _, scores = train_classifier(
         configured("model", model),
         front,
         3,
@@ -98,7 +98,7 @@ def test_learns_saves_loads_and_streams(feature, model, tmp_path):
         Trainer(accelerator="cpu", max_epochs=30 if model in ("ffnn", "cascade") else 3),
         seed=0,
     )
-    assert accuracy > 0.9
+    assert (scores.argmax(1) == y[held]).double().mean() > 0.9
     torch.testing.assert_close(classifier(x).sum(1), torch.ones(120))
 
     decoder = Decoder(front, classifier, ["a", "b", "c"], simulated=True)

@@ -1,7 +1,10 @@
 """The flags of commands that read a file. They mirror the keys of `data=files`."""
 
 import argparse
+from pathlib import Path
 from typing import Any
+
+from emgnet.core.errors import EmgnetError
 
 _READING = {
     "rate_hz": "the sampling rate, if the file does not give it",
@@ -33,3 +36,27 @@ def given_flags(arguments: argparse.Namespace) -> dict[str, Any]:
         for name, value in values.items()
         if value is not None
     }
+
+
+def add_decoding_flags(parser: argparse.ArgumentParser) -> None:
+    """The options of `Decoder.stream`."""
+    switches = {
+        "adapt": "follow the electrodes' new place, the gain and drift",
+        "steady": "debounce the decisions, for driving something",
+        "reject-unfamiliar": "no gesture for a movement unlike the trained ones",
+        "no-guard": "decide even on a broken signal",
+    }
+    for name, summary in switches.items():
+        parser.add_argument(f"--{name}", action="store_true", help=summary)
+    parser.add_argument("--state", type=Path, help="with --adapt: a file to go on from and save to")
+    parser.add_argument("--smooth", type=int, default=1, help="windows to average over")
+    parser.add_argument("--reject-below", type=float, default=0.0, help="the least confidence")
+
+
+def decoding_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    if arguments.state and not arguments.adapt:
+        raise EmgnetError("--state holds what --adapt has learned. Add --adapt.")
+    names = ("adapt", "steady", "reject_unfamiliar", "smooth", "reject_below")
+    state = arguments.state if arguments.state and arguments.state.exists() else None
+    options = {name: getattr(arguments, name) for name in names}
+    return options | {"guard": not arguments.no_guard, "state": state}

@@ -84,6 +84,8 @@ def _summarise(results: dict[str, Any], folder: Path, experiment: str | None) ->
 
     print(f"\n{tables.title(results)}: accuracy in %\n")
     print(tables.as_text(tables.subjects(results, METRICS[:3])))
+    for title, table in tables.extras(results).items():
+        print(f"\n{title}\n\n{tables.as_text(table)}")
     if results["simulated"]:
         real = "capgmyo_a" if results["method"]["data"] == "simulated_grid" else "grasps"
         chosen = f" +experiment={experiment}" if experiment else ""

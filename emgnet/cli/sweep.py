@@ -89,7 +89,7 @@ def _survey(base: dict[str, Any]) -> tuple[Any, Any, Any]:
     from emgnet.evaluation.config import instance
 
     data = instance(Dataset, base["data"])
-    split = Split.from_settings(base["split"])
+    split = Split.from_settings(base["split"]).suited_to(data)
     return data, survey(data, split.cut)[0], split
 
 

@@ -18,6 +18,7 @@ from emgnet.features.frontend import FrontEnd
 from emgnet.models.base import class_means
 from emgnet.training.classifier import Classifier
 from emgnet.training.fitting import seeded
+from emgnet.training.profile import Describer, Pattern
 from emgnet.training.trainer import Trainer
 
 _ENOUGH = 0.97  # accuracy on the old examples, above which they would add nothing
@@ -25,6 +26,7 @@ _CLEAR_GAIN = 0.95  # a shift must lower the mismatch to this share of none
 _LEVEL_DISCOUNT = 0.7  # of a map's overall level, which changes with effort
 _LEAST_CONTRAST = 0.25  # of the old variance between classes
 _SHARPNESS = 10
+_FEW_TRIALS = 0.2  # added to the threshold of the unfamiliar, as one trial shows little variety
 _MOST_WINDOWS_SEARCHED = 500
 
 
@@ -51,6 +53,16 @@ def calibrate(
         result, new = front, alone
     else:
         result, new = moved, _train(moved, old, values, labels, pooled=True)
+    describe = Describer(front.layout)
+    described = np.concatenate(
+        [describe(w.contiguous().numpy()) for w in result.windows(filtered, starts)]
+    )
+    new.limits, new.pattern = old.limits, Pattern.of(described, labels.numpy(), front.layout)
+    if old.pattern:
+        new.pattern.weight, new.pattern.threshold = (
+            old.pattern.weight,
+            old.pattern.threshold + _FEW_TRIALS,
+        )
     if front.layout.grid:
         new.maps = torch.nn.Buffer(
             class_means(result.levels(filtered, starts), labels, old.classes)

@@ -3,6 +3,7 @@
 import dataclasses
 import hashlib
 import json
+import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -19,21 +20,24 @@ from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.core.layout import Layout
 from emgnet.core.storage import read_json, replacing, write_json
 from emgnet.data.preprocess import Preprocess
-from emgnet.data.recording import Recording
+from emgnet.data.recording import Recording, runs
 from emgnet.data.units import conformed
 from emgnet.decoding.calibration import calibrate
-from emgnet.decoding.stream import Decision, Stream, as_signal
+from emgnet.decoding.choosing import Chooser, Decision
+from emgnet.decoding.guard import Guard
+from emgnet.decoding.stream import Stream, as_signal
 from emgnet.features.base import Feature
 from emgnet.features.frontend import FrontEnd
 from emgnet.models.base import Model
 from emgnet.models.custom import Custom
 from emgnet.training.classifier import Classifier
 from emgnet.training.fitting import seeded
+from emgnet.training.profile import Limits, Pattern
 
 if TYPE_CHECKING:
     from emgnet.training.datamodule import EMGDataModule
 
-_FORMAT = 1
+_FORMAT = 2  # format 1 lacks the limits and the pattern
 _DESCRIPTION, _WEIGHTS = "decoder.json", "weights.safetensors"
 _REMEDY = "Copy the decoder's whole folder again, or train again."
 
@@ -80,7 +84,16 @@ class Decoder:
         return as_signal(signal, len(self.channels))
 
     def stream(
-        self, *, rate_hz: float | None = None, smooth: int = 1, reject_below: float = 0.0
+        self,
+        *,
+        rate_hz: float | None = None,
+        smooth: int = 1,
+        reject_below: float = 0.0,
+        adapt: bool = False,
+        steady: bool = False,
+        reject_unfamiliar: bool = False,
+        guard: bool = True,
+        state: str | PathLike[str] | None = None,
     ) -> Stream:
         """Start decoding a live signal.
 
@@ -89,37 +102,41 @@ class Decoder:
                 than 2% is refused.
             smooth: Average the probabilities of this many windows, the newest included.
             reject_below: Give no gesture when the confidence is lower than this.
+            adapt: Follow the electrodes' new place, the gain and drift, from the signal so far.
+            steady: Debounce the decisions, for driving something.
+            reject_unfamiliar: Give no gesture for a movement unlike the trained ones.
+            guard: Give no gesture while the signal is broken.
+            state: With `adapt`, a file from `Stream.save` to go on from.
         """
         self._front.layout.check("The signal", None, rate_hz)
-        return Stream(self._front, self._classifier, self.classes, smooth, reject_below)
+        chooser = Chooser(self._front.layout, self.classes, smooth, reject_below, steady)
+        stream = Stream(
+            self._front,
+            self._classifier,
+            chooser,
+            adapt=adapt,
+            reject_unfamiliar=reject_unfamiliar,
+            guard=guard,
+        )
+        if state is not None:
+            if not stream._adapter:
+                raise EmgnetError("state holds what adapt has learned. Turn adapt on too.")
+            stream._adapter.load(state)
+        return stream
 
-    def predict(
-        self,
-        signal: ArrayLike | Recording,
-        *,
-        rate_hz: float | None = None,
-        smooth: int = 1,
-        reject_below: float = 0.0,
-    ) -> list[Decision]:
-        """Decide on every window of a `(channels, time)` signal. Options are as in `stream`."""
+    def predict(self, signal: ArrayLike | Recording, **options: Any) -> list[Decision]:
+        """Decide on every window of a `(channels, time)` signal. The options are `stream`'s."""
         x = self._samples(signal)
         self._front.layout.check("The signal", x.shape[1], None)
-        decisions = self.stream(rate_hz=rate_hz, smooth=smooth, reject_below=reject_below).push(x)
-        if lost := sum(decision.confidence == 0 for decision in decisions):
-            warn(f"{lost} windows touch lost samples (NaN or infinite), and have no gesture.")
-        return decisions
+        return self.stream(**options)._whole(x)
 
-    def calibrate(
-        self,
-        signal: ArrayLike | Recording | Mapping[str, ArrayLike | Recording],
-        *,
-        rate_hz: float | None = None,
-    ) -> "Decoder":
+    def calibrate(self, signal: Any, *, rate_hz: float | None = None) -> "Decoder":
         """A new decoder for electrodes that were put on again. This one stays as it is.
 
         Args:
-            signal: Either a `(channels, time)` recording of each gesture under its name, or one
-                unlabelled recording in which every gesture is held for about the same time.
+            signal: Either a dict with a `(channels, time)` signal of each gesture under its name,
+                or one unlabelled signal in which every gesture is held for about the same time.
+                In place of a signal there may be a `Recording`, or a list of several.
             rate_hz: As in `stream`.
         """
         if not isinstance(signal, Mapping):
@@ -134,18 +151,44 @@ class Decoder:
         layout, starts, labels = self._front.layout, [], []
         parts: list[np.ndarray] = []
         for label, (what, own) in enumerate(named.items()):
-            x = self._samples(own)
-            layout.check(what, x.shape[1], rate_hz)
-            if not np.isfinite(x).all():
-                raise EmgnetError(f"{what} holds NaN or infinite samples. Cut them out.")
-            starts.append(np.array(layout.starts(0, x.shape[1])) + sum(p.shape[1] for p in parts))
-            labels.append(torch.full((len(starts[-1]),), label))
-            parts.append(np.empty_like(x))
-            self._front.filter_into(parts[-1], x)
+            several = (
+                isinstance(own, list)
+                and own
+                and (isinstance(own[0], Recording) or np.ndim(own[0]) == 2)
+            )
+            pieces = [self._samples(piece) for piece in (own if several else [own])]
+            layout.check(what, max(piece.shape[1] for piece in pieces), rate_hz)
+            for x in (piece for piece in pieces if piece.shape[1] >= layout.samples):
+                offset = sum(part.shape[1] for part in parts)
+                parts.append(np.zeros_like(x))
+                starts.append(offset + self._usable(what, x, parts[-1]))
+                labels.append(torch.full((len(starts[-1]),), label))
         known = torch.cat(labels) if isinstance(signal, Mapping) else None
-        filtered = torch.from_numpy(np.hstack(parts))
-        adapted = calibrate(self._front, self._classifier, filtered, np.concatenate(starts), known)
+        joined = torch.from_numpy(np.hstack(parts))
+        adapted = calibrate(self._front, self._classifier, joined, np.concatenate(starts), known)
         return Decoder(*adapted, self.classes, self.simulated)
+
+    def _usable(self, what: str, signal: np.ndarray, filtered: np.ndarray) -> np.ndarray:
+        """Filter into `filtered`, and return the starts of the windows that are sound."""
+        layout, limits = self._front.layout, self._classifier.limits
+        guard, starts = limits and Guard(limits, layout, self._front.preprocess.gain), []
+        finite, fault = np.isfinite(signal).all(0), "samples are lost (NaN or infinite)"
+        for a, b in (span for span in runs(finite) if finite[span[0]]):
+            self._front.filter_into(filtered[:, a:b], signal[:, a:b])
+            for start in layout.starts(a, b):
+                raw, window = (
+                    x[None, :, start : start + layout.samples].copy() for x in (signal, filtered)
+                )
+                with warnings.catch_warnings(action="ignore"):
+                    if not guard or guard.check(raw, window)[0]:
+                        starts.append(start)
+                    else:
+                        fault = str(guard.fault)
+        if left_out := (every := len(layout.starts(0, signal.shape[1]))) - len(starts):
+            if 2 * left_out > every:
+                raise EmgnetError(f"{what} cannot be calibrated on: {fault}. Record it again.")
+            warn(f"{what}: {left_out} of {every} windows are left out, as {fault}.")
+        return np.array(starts, int)
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write to a new or empty folder, or over another decoder."""
@@ -155,6 +198,11 @@ class Decoder:
         ):
             raise EmgnetError(f"{folder} holds other things than a decoder. Name a new folder.")
         state = self._classifier.state_dict()
+        for prefix, own in (
+            ("limits.", self._classifier.limits),
+            ("pattern.", self._classifier.pattern),
+        ):
+            state |= {k: torch.from_numpy(v) for k, v in own.stored(prefix).items()} if own else {}
         weights = safetensors.torch.save({k: v.contiguous().clone() for k, v in state.items()})
         description = {
             "format": _FORMAT,
@@ -230,6 +278,9 @@ def _build(
         model.module = network
     with seeded(0):
         classifier = Classifier(model, front, len(classes), description["chosen"])
+    arrays = {k: state.pop(k).numpy() for k in list(state) if k.startswith(("limits.", "pattern."))}
+    classifier.limits = Limits.restored("limits.", arrays)
+    classifier.pattern = Pattern.restored("pattern.", arrays)
     for name, buffer in classifier.named_buffers():  # such as support vectors, sized by the fit
         if name in state and not torch.nn.parameter.is_lazy(buffer):
             buffer.resize_(state[name].shape)

@@ -1,38 +1,23 @@
 """Decisions from a signal that arrives in chunks."""
 
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import reduce
+from os import PathLike
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from emgnet.core.errors import EmgnetError
+from emgnet.core.errors import EmgnetError, warn
 from emgnet.data.recording import runs
+from emgnet.decoding.adaptation import Adapter
+from emgnet.decoding.choosing import Assessment, Chooser, Decision
+from emgnet.decoding.guard import Guard
 from emgnet.dsp.filters import State
 from emgnet.features.frontend import FrontEnd
 from emgnet.training.classifier import Classifier
+from emgnet.training.profile import LEAST_PROBABILITY, Describer
 
 _LARGEST_SAMPLE = 1e12  # beyond this, squares overflow float32: it can only be a glitch
-
-
-@dataclass(frozen=True)
-class Decision:
-    """What one window shows.
-
-    Attributes:
-        time_s: The window's end, in seconds from the first sample.
-        start_s: The window's start.
-        gesture: None if the decision was rejected, or the window held NaN.
-        confidence: The probability of the likeliest gesture; 0 if the window held NaN.
-    """
-
-    time_s: float
-    start_s: float
-    gesture: str | None
-    confidence: float
 
 
 def as_signal(signal: ArrayLike, channels: int) -> np.ndarray:
@@ -61,21 +46,64 @@ class Stream:
         self,
         front: FrontEnd,
         classifier: Classifier,
-        classes: Sequence[str],
-        smooth: int,
-        reject_below: float,
+        chooser: Chooser,
+        *,
+        adapt: bool = False,
+        reject_unfamiliar: bool = False,
+        guard: bool = True,
     ) -> None:
-        if smooth != int(smooth) or smooth < 1:
-            raise EmgnetError(f"smooth={smooth} is not a number of windows. Use 1 or more.")
-        if not 0 <= reject_below <= 1:
-            raise EmgnetError(f"reject_below={reject_below} is no probability. Use 0 to 1.")
-        self._front, self._classifier, self._classes = front, classifier, classes
-        self._reject_below = reject_below
-        self._recent: deque[np.ndarray] = deque(maxlen=int(smooth))
+        self._front, self._classifier, self._choose = front, classifier, chooser
+        layout, pattern, limits = front.layout, classifier.pattern, classifier.limits
+        if (adapt or reject_unfamiliar) and pattern is None:
+            raise EmgnetError(
+                f"{'adapt' if adapt else 'reject_unfamiliar'} needs statistics that this decoder "
+                "lacks, as an earlier emgnet saved it. Train it again, or leave the option out."
+            )
+        self._guard = Guard(limits, layout, front.preprocess.gain) if guard and limits else None
+        self._adapter = Adapter(pattern, layout) if adapt and pattern else None
+        self._rejects, self._describe = reject_unfamiliar, Describer(layout)
+        self._restart()
+
+    def _restart(self) -> None:
+        """Begin another recording at time 0. What was learned is kept."""
         self._state: State | None = None
-        self._tail = np.empty((len(front.layout.channels), 0), np.float32)
+        # The raw and the filtered samples that the next windows need:
+        self._tail = np.empty((2, len(self._front.layout.channels), 0), np.float32)
         self._seen = 0
         self._next = 0  # where the first undecided window starts
+        if self._adapter:
+            self._adapter.pause()
+
+    @property
+    def probabilities(self) -> dict[str, float]:
+        """Each gesture's, behind the latest decision. Empty if the signal was lost or faulty."""
+        return self._choose.named_probabilities()
+
+    @property
+    def fault(self) -> str | None:
+        """What is wrong with the latest window, such as `channel 3 is flat`, or None."""
+        return self._guard.fault if self._guard else None
+
+    @property
+    def turn(self) -> float:
+        """With `adapt`: by how many electrodes the gestures now lie further round the ring."""
+        return self.shift[0]
+
+    @property
+    def shift(self) -> tuple[float, float]:
+        """With `adapt`: by how many rows and columns the gestures now lie further on the grid."""
+        return self._adapter.place if self._adapter else (0.0, 0.0)
+
+    @property
+    def gain(self) -> float:
+        """With `adapt`: how much larger the signal is than in training."""
+        return self._adapter.gain if self._adapter else 1.0
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write what `adapt` has learned to a file, for `Decoder.stream(state=path)`."""
+        if not self._adapter:
+            raise EmgnetError("This stream learns nothing that could be saved. Pass adapt=True.")
+        self._adapter.save(path)
 
     def push(self, chunk: ArrayLike) -> list[Decision]:
         """Add `(channels, time)` samples, and return the decisions that they complete.
@@ -83,40 +111,53 @@ class Stream:
         NaN marks lost samples: windows that touch them have no gesture, and the filters and
         the smoothing start afresh after them.
         """
-        decisions = []
-        for block in self._front.blocks(as_signal(chunk, len(self._tail))):
-            usable = np.abs(block).max(0) < _LARGEST_SAMPLE
-            for start, stop in [(0, len(usable))] if usable.all() else runs(usable):
-                part = block[:, start:stop]
-                decisions += self._advance(part) if usable[start] else self._skip(stop - start)
+        return list(map(self._choose, self._assess(chunk)))
+
+    def _whole(self, signal: np.ndarray) -> list[Decision]:
+        """`push` for a finished recording, which also sums up what was wrong with it."""
+        decisions = self.push(signal)
+        if self._guard:
+            self._guard.flush()
+        if lost := sum(decision.status == "lost" for decision in decisions):
+            warn(f"{lost} windows touch lost samples (NaN or infinite), and have no gesture.")
         return decisions
 
-    def _skip(self, samples: int) -> list[Decision]:
-        self._seen += samples
-        self._state, self._tail = None, self._tail[:, :0]
-        self._recent.clear()
-        return [self._decision(start, None) for start in self._due()]
+    def _assess(self, chunk: ArrayLike) -> list[Assessment]:
+        found = []
+        for block in self._front.blocks(as_signal(chunk, self._tail.shape[1])):
+            if np.abs(block).max() < _LARGEST_SAMPLE:
+                found += self._advance(block)
+                continue
+            usable = np.abs(block).max(0) < _LARGEST_SAMPLE
+            for start, stop in runs(usable):
+                part = block[:, start:stop]
+                found += self._advance(part) if usable[start] else self._skip(stop - start)
+        return found
 
-    def _advance(self, part: np.ndarray) -> list[Decision]:
-        kept = self._tail.shape[1]
-        filtered = np.empty((len(part), kept + part.shape[1]), np.float32)
-        filtered[:, :kept] = self._tail
-        self._state = self._front.filter_into(filtered[:, kept:], part, self._state)
+    def _skip(self, samples: int) -> list[Assessment]:
+        self._seen += samples
+        self._state, self._tail = None, self._tail[..., :0]
+        return [Assessment(start, None, "lost") for start in self._due()]
+
+    def _advance(self, part: np.ndarray) -> list[Assessment]:
+        kept = self._tail.shape[2]
+        both = np.empty((2, len(part), kept + part.shape[1]), np.float32)
+        both[..., :kept], both[0, :, kept:] = self._tail, part
+        self._state = self._front.filter_into(both[1, :, kept:], part, self._state)
         origin = self._seen - kept
         self._seen += part.shape[1]
         due = self._due()
-        self._tail = filtered[:, max(0, self._next - origin) :].copy()
+        self._tail = both[..., max(0, self._next - origin) :].copy()
 
-        decisions = [self._decision(start, None) for start in due if start < origin]
-        whole = due[len(decisions) :]
-        front, samples = self._front, self._front.layout.samples
-        for at in range(0, len(whole), front.batch):
-            starts = whole[at : at + front.batch]
-            windows = np.array([filtered[:, s - origin : s - origin + samples] for s in starts])
-            with torch.inference_mode():
-                values = front.describe(front.ordered(torch.from_numpy(windows)))
-                decisions += map(self._decision, starts, self._classifier.forward(values).numpy())
-        return decisions
+        found = [Assessment(start, None, "lost") for start in due if start < origin]
+        whole, samples, batch = due[len(found) :], self._front.layout.samples, self._front.batch
+        for at in range(0, len(whole), batch):
+            starts = whole[at : at + batch]
+            raw, windows = np.stack(
+                [both[..., s - origin : s - origin + samples] for s in starts], 1
+            )
+            found += self._judge(starts, raw, windows)
+        return found
 
     def _due(self) -> range:
         layout = self._front.layout
@@ -124,15 +165,40 @@ class Stream:
         self._next += len(due) * layout.step
         return due
 
-    def _decision(self, start: int, probabilities: np.ndarray | None) -> Decision:
-        gesture, confidence = None, 0.0
-        if probabilities is not None and np.isfinite(probabilities).all():
-            self._recent.append(probabilities)
-            total = reduce(np.add, self._recent)
-            best = int(total.argmax())
-            confidence = float(total[best]) / len(self._recent)
-            if confidence >= self._reject_below:
-                gesture = self._classes[best]
-        layout = self._front.layout
-        end = start + layout.samples
-        return Decision(end / layout.rate_hz, start / layout.rate_hz, gesture, confidence)
+    def _judge(
+        self, starts: Sequence[int], raw: np.ndarray, windows: np.ndarray
+    ) -> list[Assessment]:
+        found = [Assessment(start, None, "fault") for start in starts]
+        sound = np.flatnonzero(
+            self._guard.check(raw, windows) if self._guard else np.ones(len(raw))
+        )
+        if len(sound):
+            probabilities, strange = self._classify(
+                windows if len(sound) == len(raw) else windows[sound]
+            )
+            for i, own, odd in zip(sound, probabilities, strange, strict=True):
+                if np.isfinite(own.sum()):
+                    found[i] = Assessment(starts[i], own, "unfamiliar" if odd else "ok")
+        return found
+
+    def _classify(self, windows: np.ndarray) -> tuple[np.ndarray, Sequence[bool]]:
+        """Each window's probabilities, and whether it is rejected as unfamiliar."""
+        front, pattern = self._front, self._classifier.pattern
+        windows = np.ascontiguousarray(windows[:, front.order]) if front.order else windows
+        if self._adapter:
+            likelihoods, distances = self._adapter.follow(windows, self._describe(windows))
+        with torch.inference_mode():
+            probabilities = self._classifier.forward(
+                front.describe(torch.from_numpy(windows))
+            ).numpy()
+        if pattern and self._adapter:
+            ours = pattern.weight * (likelihoods - likelihoods.max(1, keepdims=True))
+            joint = (probabilities + LEAST_PROBABILITY) * np.exp(ours)
+            probabilities = joint / joint.sum(1, keepdims=True)
+        if not (pattern and self._rejects):
+            return probabilities, [False] * len(windows)
+        if not self._adapter:
+            distances = pattern.distances(self._describe(windows))
+        return probabilities, (
+            pattern.strangeness(distances, probabilities) > pattern.threshold
+        ).tolist()

@@ -26,7 +26,9 @@ class _Top(Settings):
     out: Text
     seed: Natural
     final_fit: bool
-    calibration: Literal["none", "unlabelled", "labelled"]
+    calibration: Literal["none", "unlabelled", "labelled", "online"]
+    rest: Text | None = None
+    unfamiliar: Text | None = None
     data: Any
     preprocess: Any
     window: Any
@@ -76,11 +78,11 @@ def build(config: dict[str, Any]) -> tuple["Experiment", Tracker]:
     light: dict[str, Any] = {
         "preprocess": Preprocess.of(top.preprocess),
         "window": Window.of(top.window),
-        "split": Split.of(top.split),
+        "split": Split.of(top.split).suited_to(data),
         "trainer": Trainer.of(top.trainer),
         "cache": FeatureCache.of(top.cache),
     }
-    if top.calibration != "none" and not light["split"].calibration_trials:
+    if top.calibration.endswith("labelled") and not light["split"].calibration_trials:
         raise EmgnetError(
             f"calibration={top.calibration} has no trials to calibrate on. Add "
             "split.calibration_trials=1, with split=cross_session or split=cross_subject."
@@ -99,5 +101,7 @@ def build(config: dict[str, Any]) -> tuple["Experiment", Tracker]:
         seed=top.seed,
         final_fit=top.final_fit,
         calibration=top.calibration,
+        rest=top.rest,
+        unfamiliar=top.unfamiliar,
         **light,
     ), tracker

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from emgnet.core.errors import EmgnetError, listing
+from emgnet.core.errors import EmgnetError, listing, suggestion
 from emgnet.data.splits import Fold
 from emgnet.models.base import Model
 from emgnet.training.plan import Pipeline, Plan
@@ -18,6 +18,8 @@ class Experiment(Pipeline):
     seed: int = 0
     final_fit: bool = False
     calibration: str = "none"
+    rest: str | None = None
+    unfamiliar: str | None = None
 
     def plan(self) -> Plan:
         """Check the model and the machine, then read and check the data."""
@@ -28,7 +30,20 @@ class Experiment(Pipeline):
 
     def tested_folds(self, plan: Plan) -> list[Fold]:
         folds = plan.folds()
-        for fold in folds if self.calibration != "none" else ():
+        for key in ("rest", "unfamiliar"):
+            if (name := getattr(self, key)) is not None and name not in plan.survey.classes:
+                hint = suggestion(name, plan.survey.classes)
+                raise EmgnetError(f"{key}={name} is no gesture of this data. {hint}")
+        if self.unfamiliar is not None:
+            if len(plan.survey.classes) < 3 or self.calibration.endswith("labelled"):
+                raise EmgnetError(
+                    "unfamiliar needs three gestures or more, and calibration=none or online. "
+                    "Change that, or set unfamiliar=null."
+                )
+            for fold in folds:
+                for trials in (fold.train, fold.validation):
+                    trials[:] = [trial for trial in trials if trial.gesture != self.unfamiliar]
+        for fold in folds if self.calibration.endswith("labelled") else ():
             if absent := {t.gesture for t in fold.train} - {t.gesture for t in fold.calibration}:
                 raise EmgnetError(
                     f"calibration={self.calibration} needs every gesture, and {fold.name} has no "

@@ -82,7 +82,7 @@ def _window(windows: SubjectWindows, i: int) -> dict[str, Any]:
     front, layout = windows.front, windows.front.layout
     filtered = next(front.windows(windows.filtered, [windows.position[i]]))[0]
     channel = int(filtered.std(1).argsort()[len(filtered) // 2])
-    recording = windows.recordings[np.searchsorted(windows.edges, windows.position[i], "right") - 1]
+    recording = windows.recordings[windows.recording[i]]
     clean = front.preprocess.denoised(filtered[channel])
     drawn = {
         "trial": str(windows.trials[windows.segment[i]]),

@@ -25,9 +25,12 @@ def confusion(true: np.ndarray, predicted: np.ndarray, classes: int) -> np.ndarr
     return np.bincount(true * classes + predicted, minlength=classes**2).reshape(classes, classes)
 
 
-def by_class(counts: np.ndarray) -> dict[str, np.ndarray]:
-    """NaN for a class that was not tested. One that is never predicted has precision 0."""
-    hits, actual, claimed, total = counts.diagonal(), counts.sum(1), counts.sum(0), counts.sum()
+def by_class(counts: np.ndarray, actual: np.ndarray) -> dict[str, np.ndarray]:
+    """NaN for a class that was not tested. One that is never predicted has precision 0.
+
+    `actual` counts each class's windows, those without a gesture too.
+    """
+    hits, claimed, total = counts.diagonal(), counts.sum(0), actual.sum()
     rejections = total - actual - claimed + hits
     scores = (
         (hits + rejections) / total,
@@ -39,17 +42,21 @@ def by_class(counts: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def score(true: np.ndarray, probabilities: np.ndarray, segment: np.ndarray) -> dict[str, Any]:
-    """`segment` tells which windows belong together; no vote or average crosses its changes."""
+    """`segment` tells which windows belong together; no vote or average crosses its changes.
+
+    A window that was silenced has probabilities of zero, and counts as wrong.
+    """
     classes = probabilities.shape[1]
-    predicted = probabilities.argmax(1)
-    counts = confusion(true, predicted, classes)
+    predicted = _best(probabilities)
+    counts = confusion(true[predicted >= 0], predicted[predicted >= 0], classes)
     trials = [(true[a], probabilities[a:b]) for a, b in runs(segment)]
-    each = by_class(counts)
+    each = by_class(counts, np.bincount(true, minlength=classes))
     return {
         "window_accuracy": float(np.mean(predicted == true)),
         "trial_accuracy": float(np.mean([_vote(p) == label for label, p in trials])),
         **{name: float(np.nanmean(values)) for name, values in each.items()},
         "test_windows": len(true),
+        "silenced_windows": int((predicted < 0).sum()),
         "confusion_matrix": counts.tolist(),
         "by_class": {n: [None if np.isnan(v) else float(v) for v in s] for n, s in each.items()},
         "smoothed_accuracy": _smoothed(trials),
@@ -57,10 +64,15 @@ def score(true: np.ndarray, probabilities: np.ndarray, segment: np.ndarray) -> d
     }
 
 
+def _best(probabilities: np.ndarray) -> np.ndarray:
+    """Each row's likeliest class, or -1 if it was silenced."""
+    return np.where(probabilities.max(1) > 1e-9, probabilities.argmax(1), -1)
+
+
 def _vote(probabilities: np.ndarray) -> int:
     """The majority; a tie goes to the higher mean probability."""
-    votes = np.bincount(probabilities.argmax(1), minlength=probabilities.shape[1])
-    return int((votes + probabilities.mean(0) / 2).argmax())
+    votes = np.bincount(_best(probabilities) + 1, minlength=probabilities.shape[1] + 1)
+    return int((votes + np.r_[0, probabilities.mean(0) / 2]).argmax()) - 1
 
 
 def _smoothed(trials: list[tuple[int, np.ndarray]]) -> list[float]:
@@ -68,7 +80,7 @@ def _smoothed(trials: list[tuple[int, np.ndarray]]) -> list[float]:
     longest = min(_LONGEST_SMOOTHING, int(np.median([len(p) for _, p in trials])))
     sums = [(label, np.pad(p, ((1, 0), (0, 0))).cumsum(0, np.float64)) for label, p in trials]
     return [
-        float(np.concatenate([(s[n:] - s[:-n]).argmax(1) == label for label, s in sums]).mean())
+        float(np.concatenate([_best(s[n:] - s[:-n]) == label for label, s in sums]).mean())
         for n in range(1, longest + 1)
     ]
 
@@ -76,7 +88,7 @@ def _smoothed(trials: list[tuple[int, np.ndarray]]) -> list[float]:
 def _confidence(true: np.ndarray, probabilities: np.ndarray) -> dict[str, Any]:
     """Counts that can be added over folds: for rejection, and for outputs against targets."""
     accepted = probabilities.max(1) >= THRESHOLDS[:, None]
-    right = probabilities.argmax(1) == true
+    right = _best(probabilities) == true
     target = np.eye(probabilities.shape[1], dtype=bool)[true]
     half = ERROR_BINS // 2
     return {
@@ -108,6 +120,14 @@ def mean_sd(values: Any) -> tuple[np.ndarray, np.ndarray]:
     """Over the first axis, without NaN. The SD of a single value is NaN."""
     array = np.ma.masked_invalid(np.array(list(values), float))
     return np.ma.filled(array.mean(0), np.nan), np.ma.filled(array.std(0, ddof=1), np.nan)
+
+
+def mean_of(trees: list[Any]) -> Any:
+    """The mean of each number in like dicts. Null counts as absent."""
+    if isinstance(trees[0], dict):
+        return {key: mean_of([tree[key] for tree in trees]) for key in trees[0]}
+    known = [value for value in trees if value is not None]
+    return float(np.mean(known)) if known else None
 
 
 def percent(mean: Any, sd: Any = np.nan) -> str:

@@ -16,6 +16,7 @@ import torch
 from tqdm import tqdm
 
 from emgnet import __version__
+from emgnet.core.errors import warn
 from emgnet.core.stopwatch import Stopwatch
 from emgnet.core.storage import write_csv
 from emgnet.data.splits import Fold, final_folds
@@ -23,12 +24,13 @@ from emgnet.decoding.decoder import Decoder
 from emgnet.evaluation import folder as files
 from emgnet.evaluation.experiment import Experiment
 from emgnet.evaluation.folds import PREDICTION_COLUMNS, FoldRunner
-from emgnet.evaluation.metrics import METRICS
+from emgnet.evaluation.metrics import METRICS, mean_of
 from emgnet.training.checkpoint import Checkpoint
 from emgnet.training.plan import Plan
 from emgnet.training.trackers import Job, Tracker, Tracking
 from emgnet.training.trainer import Watch
 
+_EXTRAS = ("wearer", "unfamiliar")
 _LIBRARIES = ("torch", "lightning", "numpy", "scipy", "numba")
 
 
@@ -186,12 +188,23 @@ def _collect(
         for stage, seconds in fold["seconds"].items():
             watch.seconds[stage] += seconds
     validated = [f["validation_accuracy"] for f in folds if f["validation_accuracy"] is not None]
-    layout = plan.front.layout
+    layout, silenced = plan.front.layout, []
+    if count := sum(fold.get("silenced_windows", 0) for fold in folds):
+        silenced = [
+            f"The guard silenced {count} of {sum(fold['test_windows'] for fold in folds)} test "
+            "windows, for faults of the signal. They count as wrong."
+        ]
+        warn(silenced[0])
     return {
         "simulated": experiment.data.simulated,
         "classes": plan.survey.classes,
         "summary": {name: float(np.mean([fold[name] for fold in folds])) for name in METRICS},
         "validation_accuracy": float(np.mean(validated)) if validated else None,
+        **{
+            key: mean_of([f[key] for f in folds if key in f])
+            for key in _EXTRAS
+            if any(key in f for f in folds)
+        },
         "folds": folds,
         "seconds": watch.seconds,
         "method": {
@@ -211,7 +224,7 @@ def _collect(
             "threads": torch.get_num_threads(),
         },
         "feature_cache": experiment.cache.counts,
-        "warnings": plan.warnings,
+        "warnings": plan.warnings + silenced,
         "notes": experiment.data.notes(),
         "versions": {"emgnet": __version__, "python": platform.python_version()}
         | {name: version(name) for name in _LIBRARIES},

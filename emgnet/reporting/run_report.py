@@ -10,12 +10,14 @@ from emgnet.reporting.page import render
 def write_report(folder: Path) -> Path:
     results = files.read(folder / files.RESULTS)
     drawn = folder / files.ILLUSTRATIONS
+    subjects = files.read(drawn)["subjects"] if drawn.exists() else {}
     return render(
         "run.html",
         folder / "report.html",
         results=results,
         simulated=results["simulated"],
-        drawn=list(files.read(drawn)["subjects"].values()) if drawn.exists() else [{}],
+        drawn=list(subjects.values()) or [{}],
+        subjects_drawn=subjects,
         config=files.flatten(results["config"]),
         tables=tables,
         score_plots=score_plots,

@@ -4,9 +4,11 @@ import textwrap
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
 from emgnet.reporting.score_plots import PANEL, Results, new_figure
 
@@ -60,6 +62,33 @@ def hilbert(results: Results, drawn: dict[str, Any]) -> Figure:
     top = min(nyquist, method["preprocess"]["lowpass_hz"] or nyquist)
     axes.set(xlabel="time, ms", ylabel="frequency, Hz", ylim=(0, top), title="Hilbert spectrum")
     figure.colorbar(image, label=f"amplitude, {unit}")
+    return figure
+
+
+def timeline(results: Results, shown: dict[str, list[list[Any]]]) -> Figure:
+    """A band for the cue and one for each way of deciding, coloured by gesture."""
+    used = [g for g in results["classes"] if any(s[2] == g for own in shown.values() for s in own)]
+    figure = new_figure(PANEL[0], 1.7 + 0.2 * -(-len(used) // 3), results["simulated"])
+    axes, colours = (
+        figure.subplots(),
+        [*colormaps["tab10"](range(10)), *colormaps["tab20b"](range(20))],
+    )
+    handles = []
+    for gesture in used:
+        number = results["classes"].index(gesture)
+        resting = gesture == results["config"].get("rest") or gesture.casefold() == "rest"
+        colour = "0.88" if resting else colours[number % len(colours)]
+        for row, own in enumerate(shown.values()):
+            bars = [(start, stop - start) for start, stop, said in own if said == gesture]
+            axes.broken_barh(bars, (row - 0.4, 0.8), color=colour, lw=0)
+        handles.append(Patch(color=colour))
+    axes.set_yticks(range(len(shown)), list(shown))
+    axes.set(
+        xlabel="time, s",
+        xlim=(shown["plain"][0][0], shown["plain"][-1][1]),
+        ylim=(len(shown) - 0.5, -0.5),
+    )
+    figure.legend(handles, used, loc="outside upper center", ncols=3, fontsize=8)
     return figure
 
 

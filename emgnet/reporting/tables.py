@@ -16,6 +16,12 @@ LABELS = dict(
         strict=True,
     )
 )
+_WEARER: dict[str, Any] = {
+    "false_activations_a_minute": ("false activations a minute of rest", 1, 2),
+    "gestures_found": ("gestures found, %", 100, 1),
+    "wrong_activations_a_gesture": ("wrong activations a gesture", 1, 2),
+    "delay_s": ("median delay from the cue, ms", 1000, 0),
+}
 
 
 def title(results: dict[str, Any]) -> str:
@@ -74,6 +80,33 @@ def folds(results: dict[str, Any]) -> Table:
     ]
     filled = [any(cell not in ("", "n/a") for cell in column) for column in zip(*rows, strict=True)]
     return [list(compress(row, filled)) for row in (header, *rows)]
+
+
+def extras(results: dict[str, Any]) -> dict[str, Table]:
+    """By title: the wearer's scores and the rejection of the unfamiliar, if measured."""
+
+    def shown(value: float | None, factor: float, digits: int) -> str:
+        return "n/a" if value is None else f"{factor * value:.{digits}f}"
+
+    found = {}
+    if wearer := results.get("wearer"):
+        found["In continuous use"] = [
+            ["", *wearer],
+            *(
+                [label, *(shown(own[key], *form) for own in wearer.values())]
+                for key, (label, *form) in _WEARER.items()
+            ),
+        ]
+    if own := results.get("unfamiliar"):
+        found["With reject_unfamiliar"] = [
+            ["windows", "%"],
+            [
+                f"of the untrained {results['config']['unfamiliar']}, rejected",
+                shown(own["rejected"], 100, 1),
+            ],
+            ["of the trained gestures, kept", shown(own["known_kept"], 100, 1)],
+        ]
+    return found
 
 
 def denoising(results: dict[str, Any], drawn: list[dict[str, Any]]) -> Table:

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 from emgnet.features.frontend import FrontEnd
 from emgnet.features.scaler import BATCH, Scaler
 from emgnet.models.base import Examples, Fitted, Model, Training
+from emgnet.training.profile import Limits, Pattern
 
 _REMEMBERED_A_CLASS, _REMEMBERED_VALUES = 60, 2**19
 
@@ -20,6 +21,7 @@ class Classifier(Scaler):
         chosen: The settings that validation chose.
         memory, memory_labels: A few staged training examples, for calibration.
         maps: On a grid, each class's mean log RMS by channel, for calibration.
+        limits, pattern: For the guard, and for adaptation. Decoders of format 1 lack them.
     """
 
     def __init__(
@@ -33,6 +35,8 @@ class Classifier(Scaler):
         self.memory = nn.Buffer(torch.empty(0))
         self.memory_labels = nn.Buffer(torch.empty(0, dtype=torch.long))
         self.maps = nn.Buffer(torch.empty(0))
+        self.limits: Limits | None = None
+        self.pattern: Pattern | None = None
         self.eval()
 
     def scores(self, staged: Tensor) -> Tensor:

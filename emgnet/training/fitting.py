@@ -13,6 +13,7 @@ from emgnet.features.scaler import Scaler
 from emgnet.models.base import Examples, Fitted, Model
 from emgnet.training.classifier import Classifier
 from emgnet.training.fold_data import FoldData
+from emgnet.training.profile import Limits, Pattern
 from emgnet.training.trainer import Trainer
 
 
@@ -32,7 +33,7 @@ def train_fold(
 ) -> tuple[Classifier, Fitted, float | None]:
     """`train_classifier` on a fold's trials. A fold that tests nothing always trains on all."""
     fold = data.fold
-    classifier, fitted, accuracy = train_classifier(
+    classifier, fitted, scores = train_classifier(
         model,
         data.front,
         len(data.classes),
@@ -41,8 +42,11 @@ def train_fold(
         trainer if fold.test else trainer.replace(refit=True),
         zlib.crc32(f"{seed}/{fold.name}".encode()),
     )
-    _profile(classifier, data)
-    return classifier, fitted, accuracy
+    _profile(classifier, data, scores)
+    if scores is None:
+        return classifier, fitted, None
+    y = data.character(fold.validation, overlap=None)[1]
+    return classifier, fitted, float((scores.argmax(1).cpu().numpy() == y).mean())
 
 
 def adopt(model: Model, scaler: Scaler, data: FoldData) -> Classifier:
@@ -54,16 +58,27 @@ def adopt(model: Model, scaler: Scaler, data: FoldData) -> Classifier:
     classifier.mean, classifier.scale = (nn.Buffer(t.clone()) for t in (scaler.mean, scaler.scale))
     x, y = data.examples(data.fold.train)
     classifier.to(x.device).remember(classifier.staged(x), y)
+    scores = None
     if data.fold.validation:
         x, y = data.examples(data.fold.validation)
-        classifier.temperature.fill_(_temperature(classifier.scores(classifier.staged(x)), y))
-    _profile(classifier, data)
+        scores = classifier.scores(classifier.staged(x))
+        classifier.temperature.fill_(_temperature(scores, y))
+    _profile(classifier, data, scores)
     return classifier
 
 
-def _profile(classifier: Classifier, data: FoldData) -> None:
-    """Add what a decoder needs to know of the training signal itself."""
-    classifier.maps = nn.Buffer(data.maps(data.fold.train + data.fold.validation))
+def _profile(classifier: Classifier, data: FoldData, scores: Tensor | None) -> None:
+    """Add what a decoder needs to know of the signal. `scores` are of the validation windows."""
+    fold, layout = data.fold, data.front.layout
+    trials = fold.train + fold.validation
+    classifier.maps = nn.Buffer(data.maps(trials))
+    classifier.limits = Limits.of(data.health(trials))
+    classifier.pattern = pattern = Pattern.of(*data.character(trials), layout)
+    if scores is not None:
+        probabilities = (scores / classifier.temperature).softmax(1).double().cpu().numpy()
+        trained = Pattern.of(*data.character(fold.train), layout)
+        values, y = data.character(fold.validation, overlap=None)
+        classifier.pattern = pattern.tuned(trained, values, y, probabilities)
 
 
 def train_classifier(
@@ -74,10 +89,10 @@ def train_classifier(
     validation: Examples | None,
     trainer: Trainer,
     seed: int,
-) -> tuple[Classifier, Fitted, float | None]:
+) -> tuple[Classifier, Fitted, Tensor | None]:
     """Fit, choose settings and a temperature on `validation`, then refit on both.
 
-    Also returns the validation accuracy from before the refit.
+    Also returns the validation examples' scores from before the refit.
     """
     with seeded(seed):
         classifier = Classifier(model, front, classes)
@@ -94,7 +109,7 @@ def train_classifier(
             fitted.refit_history = refitted.history
     classifier.chosen = fitted.chosen
     classifier.temperature.fill_(_temperature(scores, y))
-    return classifier, fitted, (scores.argmax(1) == y).double().mean().item()
+    return classifier, fitted, scores
 
 
 def _temperature(scores: Tensor, y: Tensor) -> float:

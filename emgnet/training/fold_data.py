@@ -37,8 +37,6 @@ class FoldData:
 
     def examples(self, trials: Trials, overlap: bool | None = None) -> Examples:
         """Feature values and labels. By default, windows overlap unless the values are samples."""
-        if overlap is None:
-            overlap = all(feature.stored for feature in self.front.features)
         chosen, y = self._select(trials, overlap)
         x = torch.cat([own.values(index) for own, index in chosen])
         return x, y.to(x.device)
@@ -61,9 +59,20 @@ class FoldData:
         levels = torch.cat([own.levels[index] for own, index in chosen])
         return class_means(levels, y, len(self.classes))
 
+    def health(self, trials: Trials) -> np.ndarray:
+        return np.concatenate([own.health[index] for own, index in self._select(trials, True)[0]])
+
+    def character(
+        self, trials: Trials, overlap: bool | None = True
+    ) -> tuple[np.ndarray, np.ndarray]:
+        chosen, y = self._select(trials, overlap)
+        return np.concatenate([own.character[index] for own, index in chosen]), y.numpy()
+
     def _select(
-        self, trials: Trials, overlap: bool
+        self, trials: Trials, overlap: bool | None
     ) -> tuple[list[tuple[SubjectWindows, np.ndarray]], Tensor]:
+        if overlap is None:
+            overlap = all(feature.stored for feature in self.front.features)
         every = ((own, own.select(trials, overlap)) for own in self.subjects.values())
         chosen = [(own, index) for own, index in every if len(index)]
         y = np.concatenate([own.labels(index, self.classes) for own, index in chosen])

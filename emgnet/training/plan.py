@@ -33,6 +33,9 @@ class Pipeline:
     split: Split = field(default_factory=Split)
     cache: FeatureCache = field(default_factory=FeatureCache)
 
+    def __post_init__(self) -> None:
+        self.split = self.split.suited_to(self.data)
+
 
 class Plan:
     """Reads all of a pipeline's data once, and refuses whatever would fail later.

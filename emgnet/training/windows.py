@@ -11,8 +11,10 @@ from torch import Tensor
 
 from emgnet.data.recording import Recording
 from emgnet.data.survey import Trial
+from emgnet.dsp.channel_measures import health, hum_basis
 from emgnet.features.frontend import FrontEnd
 from emgnet.training.cache import FeatureCache
+from emgnet.training.profile import Describer
 
 
 class SubjectWindows:
@@ -24,6 +26,8 @@ class SubjectWindows:
         start: For each window, its first sample in its recording.
         position: The same in `filtered`, where the recordings stand end to end.
         levels: For each window on a grid, its log RMS by channel, once `compute` has run.
+        health, character: For each window, what the guard and adaptation see, likewise.
+        recording: For each window, the index of its recording.
     """
 
     def __init__(self, recordings: list[Recording], front: FrontEnd, device: str) -> None:
@@ -42,6 +46,8 @@ class SubjectWindows:
         self.segment = np.repeat(np.arange(len(starts)), [len(own) for own in starts])
         self.start = np.concatenate(starts)
         self.position = self.start + np.array(offsets)[self.segment]
+        self.recording = np.searchsorted(self.edges, self.position, "right") - 1
+        self.cues = [recording.cues for recording in recordings]
         self._values: Tensor | None = None
         self.levels = torch.empty(len(self.start), 0)
 
@@ -56,6 +62,7 @@ class SubjectWindows:
     def compute(self, cache: FeatureCache) -> None:
         """Compute or fetch each feature set, then let go of the signals."""
         filtered = self.filtered
+        self._measure(filtered.cpu().numpy())
         if self.front.layout.grid:
             self.levels = self.front.levels(filtered, self.position).cpu()
         if all(feature.stored for feature in self.front.features):
@@ -74,6 +81,27 @@ class SubjectWindows:
             self._values = torch.cat([part.to(self.device) for part in parts], 1)
             del self.filtered
         self.recordings = []
+
+    def _measure(self, filtered: np.ndarray) -> None:
+        layout, describe = self.front.layout, Describer(self.front.layout)
+        basis, shape = hum_basis(layout.samples, layout.rate_hz), (len(self.start), len(filtered))
+        self.health = np.empty((*shape, 6), np.float32)
+        self.character = np.empty((*shape, describe.values), np.float32)
+        bounds = np.searchsorted(self.recording, np.arange(len(self.recordings) + 1))
+        for recording, first, last in zip(self.recordings, bounds, bounds[1:], strict=False):
+            for at in range(first, last, 4 * self.front.batch):
+                some = slice(at, min(last, at + 4 * self.front.batch))
+                raw, windows = (
+                    np.stack([signal[:, s : s + layout.samples] for s in starts[some]])
+                    for signal, starts in (
+                        (recording.signal, self.start),
+                        (filtered, self.position),
+                    )
+                )
+                self.health[some], self.character[some] = (
+                    health(raw, windows, basis),
+                    describe(windows),
+                )
 
     def select(self, trials: Iterable[Trial], overlap: bool = True) -> np.ndarray:
         """The indices of the windows of those trials."""

@@ -1,0 +1,109 @@
+"""Make a new decoder for electrodes that were put on again, from a short recording.
+
+Gestures are taken from --pattern, from --label-column, or from the files' names. If the names hold
+none, the signal counts as unlabelled, and must hold each gesture for about the same time.
+"""
+
+import argparse
+import re
+import sys
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from emgnet.cli.console import command
+from emgnet.cli.flags import LABELLING, add_flags, given_flags
+from emgnet.core.errors import EmgnetError, listing
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from emgnet.decoding.decoder import Decoder
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("emgnet calibrate", description=__doc__)
+    parser.add_argument("decoder", type=Path, help="a folder under a run's decoders/")
+    parser.add_argument("files", type=Path, nargs="+", help="recordings, or folders of them")
+    parser.add_argument("--out", type=Path, required=True, help="a new folder for the decoder")
+    parser.add_argument(
+        "--unlabelled", action="store_true", help="use no labels, whatever the names"
+    )
+    add_flags(parser, LABELLING)
+    arguments = parser.parse_intermixed_args(argv)
+    with command():
+        from emgnet.decoding.decoder import load
+
+        out = arguments.out
+        if out.exists() and (out.is_file() or any(out.iterdir())):
+            raise EmgnetError(f"--out {out} exists already. Name a new folder.")
+        decoder = load(arguments.decoder)
+        pieces = _pieces(decoder, arguments.files, given_flags(arguments))
+        unnamed = [source for source, gesture, _ in pieces if gesture is None]
+        if arguments.unlabelled or len(unnamed) == len(pieces):
+            how = "without labels"
+            new = decoder.calibrate([signal for _, _, signal in pieces])
+        elif unnamed:
+            raise EmgnetError(
+                f"The name of {listing(unnamed, 3)} holds none of the gestures, or several "
+                f"({listing(decoder.classes)}). Give --pattern, or --unlabelled."
+            )
+        else:
+            how, signals = "with labels", defaultdict(list)
+            for _, gesture, signal in pieces:
+                signals[str(gesture)].append(signal)
+            new = decoder.calibrate(signals)
+        new.save(out)
+        print(f"Calibrated {how}. The new decoder is in {out}", file=sys.stderr)
+
+
+def _pieces(
+    decoder: "Decoder", paths: list[Path], flags: dict[str, Any]
+) -> list[tuple[str, str | None, "np.ndarray"]]:
+    """Each stretch of signal, with its file and, if known, its gesture."""
+    from emgnet.data.names import canonical
+    from emgnet.data.reading.matching import file_for
+    from emgnet.data.reading.pattern import compile_pattern
+    from emgnet.data.reading.table import SUFFIXES, Reading
+    from emgnet.data.sources import Source, walk
+
+    pattern, ignored = (
+        flags.pop("pattern", None),
+        set(map(canonical, flags.pop("ignore_labels", ()))),
+    )
+    regex, spelt = compile_pattern(pattern or "*"), {canonical(g): g for g in decoder.classes}
+    pieces: list[tuple[str, str | None, np.ndarray]] = []
+    for path in paths:
+        for source in walk(path) if path.is_dir() else [Source.of(path, path.as_posix())]:
+            match = regex.search(source.name)
+            if path.is_dir() and not (
+                match and (pattern or source.name.rpartition(".")[2].lower() in SUFFIXES)
+            ):
+                continue
+            if not match:
+                raise EmgnetError(
+                    f"{source} does not match --pattern {pattern}. Change the pattern."
+                )
+            file, signal = file_for(decoder._front.layout, source, Reading(**flags))
+            label = match.groupdict().get("gesture") or _named(source.name, decoder.classes)
+            spans = list(file.label_runs()) if file.label else [(0, signal.shape[1], label)]
+            pieces += [
+                (str(source), text and spelt.get(canonical(text), text), signal[:, a:b])
+                for a, b, text in spans
+                if text is None or canonical(text) not in ignored
+            ]
+    if not pieces:
+        raise EmgnetError(
+            f"{listing(paths)} holds no recording to use. Check the path and --pattern."
+        )
+    return pieces
+
+
+def _named(path: str, classes: Sequence[str]) -> str | None:
+    """The one gesture that is a word of the name. Of `thumb` and `thumb-index`, the longer."""
+    stem = Path(path).stem
+    found = [g for g in classes if re.search(rf"(?<![^\W_]){re.escape(g)}(?![^\W\d_])", stem, re.I)]
+    found = [g for g in found if not g.isdecimal() or stem == g]  # a number may count trials
+    found = [g for g in found if not any(g != other and g in other for other in found)]
+    return found[0] if len(found) == 1 else None

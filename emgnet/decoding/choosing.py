@@ -1,0 +1,128 @@
+"""From each window's probabilities to a decision: smoothing, rejection and debouncing."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from emgnet.core.errors import EmgnetError
+from emgnet.core.layout import Layout
+
+Status = Literal["ok", "lost", "fault", "unfamiliar", "unsure"]
+
+
+@dataclass(frozen=True)
+class Decision:
+    """What one window shows.
+
+    Attributes:
+        time_s: The window's end, in seconds from the first sample.
+        start_s: The window's start.
+        gesture: None unless the status is `ok`.
+        confidence: The probability of the gesture or, without one, of the likeliest; 0 if the
+            signal was lost or faulty.
+        status: `ok`, or why there is no gesture: samples are `lost`, the signal has a `fault`,
+            the movement is `unfamiliar`, or the decoder is `unsure`.
+    """
+
+    time_s: float
+    start_s: float
+    gesture: str | None
+    confidence: float
+    status: Status = "ok"
+
+
+class Assessment(NamedTuple):
+    """A window's first sample, its probabilities unless it is lost or faulty, and its status."""
+
+    start: int
+    probabilities: np.ndarray | None
+    status: Status
+
+
+class Steadiness(NamedTuple):
+    """A gesture begins once it has led, surely, for a while. It lasts while it stays likely."""
+
+    memory_s: float = 0.1  # of the running mean of the probabilities
+    enter: float = 0.8
+    wait_s: float = 0.15
+    stay: float = 0.2
+
+
+STEADY = Steadiness()
+
+
+class Chooser:
+    """Takes a stream's assessments in order.
+
+    Attributes:
+        probabilities: Those behind the latest decision, or None.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        classes: Sequence[str],
+        smooth: int = 1,
+        reject_below: float = 0.0,
+        steady: bool = False,
+    ) -> None:
+        if smooth != int(smooth) or smooth < 1:
+            raise EmgnetError(f"smooth={smooth} is not a number of windows. Use 1 or more.")
+        if not 0 <= reject_below <= 1:
+            raise EmgnetError(f"reject_below={reject_below} is no probability. Use 0 to 1.")
+        self._layout, self._classes = layout, classes
+        self._reject_below, self._steady = reject_below, steady
+        self._recent: deque[np.ndarray] = deque(maxlen=int(smooth))
+        step_s = layout.step / layout.rate_hz
+        self._share = step_s / (step_s + STEADY.memory_s)
+        self._wait = max(1, round(STEADY.wait_s / step_s))
+        self._forget()
+
+    def _forget(self) -> None:
+        self._recent.clear()
+        self.probabilities: np.ndarray | None = None
+        self._held = self._rising = -1
+        self._risen = 0
+
+    def named_probabilities(self) -> dict[str, float]:
+        if self.probabilities is None:
+            return {}
+        return dict(zip(self._classes, self.probabilities.tolist(), strict=True))
+
+    def __call__(self, window: Assessment) -> Decision:
+        gesture, confidence, status = None, 0.0, window.status
+        if window.probabilities is None:
+            self._forget()
+        else:
+            self._recent.append(window.probabilities)
+            mean = reduce(np.add, self._recent) / len(self._recent)
+            if self._steady:
+                best, status = self._debounced(mean, status)
+            else:
+                self.probabilities, best = mean, int(mean.argmax())
+            assert self.probabilities is not None
+            confidence = float(self.probabilities[best])
+            status = "unsure" if status == "ok" and confidence < self._reject_below else status
+            gesture = self._classes[best] if status == "ok" else None
+        rate_hz, end = self._layout.rate_hz, window.start + self._layout.samples
+        return Decision(end / rate_hz, window.start / rate_hz, gesture, confidence, status)
+
+    def _debounced(self, now: np.ndarray, status: Status) -> tuple[int, Status]:
+        """An unfamiliar window speaks for no gesture."""
+        support = now * (status == "ok")
+        before = support if self.probabilities is None else self.probabilities
+        self.probabilities = mean = before + self._share * (support - before)
+        best = int(now.argmax())
+        sure = support[best] >= STEADY.enter
+        self._risen, self._rising = sure * (1 + self._risen * (best == self._rising)), best
+        if self._risen >= self._wait:
+            self._held = best
+        elif self._held >= 0 and mean[self._held] < STEADY.stay:
+            self._held = -1
+        if self._held < 0:
+            return int(mean.argmax()), "unsure" if status == "ok" else status
+        return self._held, "ok"

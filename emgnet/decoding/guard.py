@@ -1,0 +1,142 @@
+"""Telling a broken signal from a sound one."""
+
+import numpy as np
+
+from emgnet.core.errors import listing, warn
+from emgnet.core.layout import Layout
+from emgnet.dsp.channel_measures import HUM, LEVEL, PILED, RANGE, SPREAD, health, hum_basis
+from emgnet.dsp.jit import kernel
+from emgnet.training.profile import Limits
+
+CAUSES = (  # what `judge` numbers from 1, each with its remedy
+    ("is flat", "Check the electrode and its lead."),
+    ("is saturated", "Check the electrode's contact, or lower the amplifier's gain."),
+    ("carries heavy mains hum", "Check the electrode's contact, and the reference."),
+    ("is far larger than any trained contraction", "Check the contact, the gain and the unit."),
+    ("is far smaller than in training", "Check the contact, the gain and the unit."),
+)
+_HUM_SHARE = 0.8  # of the raw power
+_FILLED_SHARE, _LEAST_GRID = 0.1, 20
+_RINGING = 1.5
+_QUIET_S = 2.0  # without a fault, after which the next is news again
+
+
+@kernel(error_model="numpy")
+def _judge(found: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    causes = np.zeros(found.shape[:2], np.int8)
+    for w in range(len(found)):
+        for c in range(found.shape[1]):
+            own = found[w, c]
+            judged, low, high, hum, piled, least_range = limits[c]
+            if not judged:
+                continue
+            if own[SPREAD] == 0:
+                causes[w, c] = 1
+            elif own[HUM] > hum and (own[HUM] / own[SPREAD]) ** 2 > _HUM_SHARE:
+                causes[w, c] = 3 if own[PILED] < 0.5 else 2
+            elif own[LEVEL] > high:
+                causes[w, c] = 4
+            elif own[PILED] > piled and own[RANGE] >= least_range:
+                causes[w, c] = 2
+            elif own[LEVEL] < low:
+                causes[w, c] = 5
+    return causes
+
+
+class Guard:
+    """Judges a stream's windows in order, and warns once for each spell of faults.
+
+    Attributes:
+        fault: What is wrong with the latest window, or None.
+    """
+
+    def __init__(self, limits: Limits, layout: Layout, gain: float = 1.0) -> None:
+        self._layout, self._gain = layout, gain
+        self._limits = np.stack(list(limits.stored("").values()), 1).astype(float)
+        self._basis = hum_basis(layout.samples, layout.rate_hz)
+        grid = np.array(layout.grid or [[]], int)
+        fills = min(grid.shape) >= 2 and grid.size >= _LEAST_GRID
+        self._neighbours = _neighbours(grid) if fills else {}
+        self._overlap = -(-layout.samples // layout.step)
+        self._quiet = round(_QUIET_S * layout.rate_hz / layout.step)
+        self._sound_for, self._spell, self._untold = self._quiet, 0, ""
+        self._told: set[int] = set()
+        self._was = np.zeros(len(layout.channels), np.int8)
+        self.fault: str | None = None
+
+    def judge(self, found: np.ndarray) -> np.ndarray:
+        """`(windows, channels)`: 0, or the number of the cause, for what `health` found."""
+        causes: np.ndarray = _judge(found, self._limits)
+        return causes
+
+    def check(self, raw: np.ndarray, windows: np.ndarray) -> np.ndarray:
+        """Whether each window can be decided on. A grid's few bad channels are filled in place."""
+        found = health(raw, windows, self._basis)
+        causes, sound = self.judge(found), np.ones(len(raw), bool)
+        if self._sound_for >= self._quiet and not causes.any():
+            return sound
+        for w, (own, measured) in enumerate(zip(causes, found, strict=True)):
+            # After a fault the filters ring, and give out more than goes in.
+            ringing = measured[:, LEVEL] > _RINGING * self._gain * measured[:, SPREAD]
+            self._was = own = np.where(own > 0, own, self._was * ringing).astype(np.int8)
+            bad = np.flatnonzero(own)
+            sound[w] = not len(bad) or self._fill(windows[w], bad.tolist())
+            self._tell(own, filled=bool(sound[w]))
+        return sound
+
+    def _fill(self, window: np.ndarray, bad: list[int]) -> bool:
+        """The neighbours' mean, plus what averaging has lost, reversed so as to be unlike them."""
+        sources = [
+            [n for n in self._neighbours.get(channel, ()) if n not in bad] for channel in bad
+        ]
+        if len(bad) > _FILLED_SHARE * len(window) or not all(sources):
+            return False
+        for channel, near in zip(bad, sources, strict=True):
+            mean, level = window[near].mean(0), window[near].std(1).mean()
+            own = (window[near[0]] - mean if len(near) > 1 else mean)[::-1]
+            missing = np.sqrt(max(level**2 - mean.var(), 0.1 * level**2))
+            window[channel] = mean + own * (missing / (own.std() + 1e-30))
+        return True
+
+    def _tell(self, causes: np.ndarray, filled: bool) -> None:
+        """The warning waits until a whole window is affected, which shows the cause best."""
+        if not causes.any():
+            self.fault, self._sound_for = None, self._sound_for + 1
+            return self.flush()
+        if self._sound_for >= self._quiet:
+            self._told.clear()
+        self._spell, self._sound_for = 1 if self._sound_for else self._spell + 1, 0
+        cause = int(np.bincount(causes[causes > 0]).argmax())
+        names = [self._layout.channels[c] for c in np.flatnonzero(causes == cause)]
+        every = len(names) == len(causes) > 1
+        what, remedy = CAUSES[cause - 1]
+        self.fault = f"{'every channel' if every else f'channel {listing(names, 8)}'} {what}"
+        if filled not in self._told:
+            meanwhile = (
+                "It is filled in from its neighbours."
+                if filled
+                else "No gesture is given while that lasts."
+            )
+            self._untold = f"{self.fault[0].upper()}{self.fault[1:]}. {meanwhile} {remedy}"
+            self._kind = filled
+            if self._spell > self._overlap:
+                self.flush()
+
+    def flush(self) -> None:
+        """Give the warning that is still waiting, if any."""
+        if self._untold:
+            message, self._untold = self._untold, ""
+            self._told.add(self._kind)
+            warn(message)
+
+
+def _neighbours(grid: np.ndarray) -> dict[int, list[int]]:
+    rows, columns = grid.shape
+    return {
+        int(channel): [
+            int(grid[r, c])
+            for r, c in ((row - 1, column), (row + 1, column), (row, column - 1), (row, column + 1))
+            if 0 <= r < rows and 0 <= c < columns
+        ]
+        for (row, column), channel in np.ndenumerate(grid)
+    }

@@ -1,0 +1,94 @@
+"""What the guard and adaptation see of each channel in a window. Compiled, as they run live."""
+
+import numpy as np
+
+from emgnet.dsp.jit import kernel
+
+SPREAD, LEVEL, HUM, PILED, STEP, RANGE = range(6)
+MAINS_HZ = (50, 60)
+
+
+def hum_basis(samples: int, rate_hz: float) -> np.ndarray:
+    """Orthonormal pairs of waves at each mains frequency that the window resolves."""
+    phases = [
+        2 * np.pi * hz / rate_hz * np.arange(samples) for hz in MAINS_HZ if hz < 0.45 * rate_hz
+    ]
+    waves = [
+        np.stack([np.ones(samples), np.sin(p), np.cos(p)], 1) for p in phases if p[-1] > 6 * np.pi
+    ]
+    basis = [np.linalg.qr(wave)[0][:, 1:].T for wave in waves]
+    return np.array(basis, np.float32).reshape(len(basis), 2, samples)
+
+
+@kernel(fastmath=True, error_model="numpy")
+def health(raw: np.ndarray, filtered: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """`(windows, channels, time)` twice → `(windows, channels, 6)`.
+
+    The values are the raw signal's SD, the filtered signal's SD, the RMS of the stronger mains
+    frequency, the share of samples at the raw signal's extremes, its least step, and its range.
+    """
+    windows, channels, n = raw.shape
+    out, x = np.empty((windows, channels, 6), np.float32), np.empty(n, np.float32)
+    for w in range(windows):
+        for c in range(channels):
+            own, clean = raw[w, c], filtered[w, c]
+            low, high, mean, clean_mean, step = own[0], own[0], 0.0, 0.0, 1e30
+            for t in range(n):
+                low, high = min(low, own[t]), max(high, own[t])
+                mean += own[t]
+                clean_mean += clean[t]
+            for t in range(1, n):
+                size = abs(own[t] - own[t - 1])
+                step = min(step, size if size > 0 else 1e30)
+            spread, level, piled = 0.0, 0.0, 0
+            for t in range(n):
+                x[t] = own[t] - mean / n
+                spread += np.float64(x[t]) ** 2
+                level += (clean[t] - clean_mean / n) ** 2
+                piled += (own[t] == low) | (own[t] == high)
+            hum = 0.0
+            for waves in basis:
+                sine, cosine = np.float32(0), np.float32(0)
+                for t in range(n):
+                    sine += x[t] * waves[0, t]
+                    cosine += x[t] * waves[1, t]
+                hum = max(hum, np.float64(sine) ** 2 + np.float64(cosine) ** 2)
+            found = out[w, c]
+            found[SPREAD], found[LEVEL] = np.sqrt(spread / n) * (high > low), np.sqrt(level / n)
+            found[HUM], found[PILED] = np.sqrt(hum / n), piled / n
+            found[STEP], found[RANGE] = step, high - low
+    return out
+
+
+@kernel(fastmath=True, error_model="numpy")
+def character(windows: np.ndarray, partners: np.ndarray, lag: int, values: int) -> np.ndarray:
+    """`(windows, channels, time)` → `(windows, channels, values)`: what tells gestures apart.
+
+    The first value is the log of the mean absolute value. If more are asked for, they are the log
+    of the difference's over that, the autocorrelation at one and two `lag`s, and the correlation
+    with each of the channel's `partners`.
+    """
+    count, channels, n = windows.shape
+    out, energy = np.zeros((count, channels, values), np.float32), np.empty(channels)
+    for w in range(count):
+        for c in range(channels):
+            x, size, power = windows[w, c], 0.0, 0.0
+            for t in range(n):
+                size += abs(x[t])
+                power += np.float64(x[t]) ** 2
+            energy[c] = power + 1e-60
+            out[w, c, 0] = np.log(size / n + 1e-30)
+        for c in range(channels if values > 1 else 0):
+            x, moved, once, twice = windows[w, c], 0.0, 0.0, 0.0
+            for t in range(2 * lag, n):
+                moved += abs(x[t] - x[t - lag])
+                once += np.float64(x[t]) * x[t - lag]
+                twice += np.float64(x[t]) * x[t - 2 * lag]
+            out[w, c, 1] = max(-8.0, np.log(moved / n + 1e-30) - out[w, c, 0])
+            out[w, c, 2], out[w, c, 3] = once / energy[c], twice / energy[c]
+            for i, other in enumerate(partners[c]):
+                y, product = windows[w, other], 0.0
+                for t in range(n):
+                    product += np.float64(x[t]) * y[t]
+                out[w, c, 4 + i] = product / np.sqrt(energy[c] * energy[other])
+    return out

@@ -1,0 +1,232 @@
+"""What a decoder knows of its training signal, apart from the model.
+
+`Limits` say what a sound channel looks like. `Pattern` is a simple Gaussian model of the gestures,
+which unlike the real model can be turned and moved while it runs.
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Self
+
+import numpy as np
+from scipy import linalg
+
+from emgnet.core.layout import Layout
+from emgnet.dsp.channel_measures import HUM, LEVEL, PILED, RANGE, SPREAD, STEP, character
+
+_DEAD_SHARE = 0.02  # of a channel's training windows: if more are flat, it is not judged
+_LOUDER, _MOST_HUM, _LEAST_PILE = 6.0, 3.0, 0.25
+_FEW_CHANNELS = 16  # more are described by their levels alone
+_PARTNERS = 3
+
+# The covariance within a gesture is shrunk towards its mean round the arm, and its diagonal.
+_ROUND, _DIAGONAL = 0.2, 0.05
+# How the pattern may differ when it is put on again: SDs of each channel's log gain, of effort and
+# of the turn in electrodes; and shares of the covariance between and within gestures.
+_GAIN, _EFFORT, _TURN, _BETWEEN, _WITHIN = 0.12, 0.15, 0.25, 0.08, 0.1
+_DRIFT_IN_TRIAL = 0.05
+_QUIET = 0.4  # a class whose log level is this far below all others' is rest
+FREEDOM, TEMPER, LEAST_PROBABILITY = 12.0, 2.0, 1e-3
+_WEIGHTS, _ALLOWED = (1.0, 0.5, 0.25, 0.1, 0.0), 0.015  # the first that costs no more accuracy
+_UNVALIDATED = 1.5  # the threshold where there is no validation trial
+_DOUBT, _KEPT, _MARGIN = 1.0, 0.97, 0.1
+
+
+@dataclass
+class _Arrays:
+    def stored(self, prefix: str) -> dict[str, np.ndarray]:
+        return {prefix + f.name: np.array(getattr(self, f.name), order="C") for f in fields(self)}
+
+    @classmethod
+    def restored(cls, prefix: str, arrays: dict[str, np.ndarray]) -> Self | None:
+        own = {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
+        return cls(**own) if own else None
+
+
+@dataclass
+class Limits(_Arrays):
+    """For each channel, the bounds of what `dsp.channel_measures.health` finds on a sound one.
+
+    Attributes:
+        judged: False for a channel that was dead in training too.
+        low, high: Of the filtered level.
+        hum: The RMS of mains hum that counts as heavy, if it also outweighs all else.
+        piled, least_range: The share of samples at the extremes that is saturation, if the range
+            is so wide that this is not mere quantisation.
+    """
+
+    judged: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    hum: np.ndarray
+    piled: np.ndarray
+    least_range: np.ndarray
+
+    @classmethod
+    def of(cls, health: np.ndarray) -> "Limits":
+        """From `(windows, channels, 6)`. The margins allow for other days and other people."""
+        level = np.where(health[..., SPREAD] > 0, health[..., LEVEL], 0).astype(float)
+        bottom, usual, top = np.quantile(level, [0.002, 0.5, 0.998], axis=0)
+        judged = ((level == 0).mean(0) <= _DEAD_SHARE) & (top > 1e-3 * np.median(top))
+        some = judged if judged.any() else slice(None)
+        # A band may be turned, so each channel must allow for what the others have seen.
+        bottom = np.minimum(
+            np.where(bottom > 0, bottom, usual / 50), np.median(bottom[some]) or np.inf
+        )
+        loud = np.maximum(top, np.quantile(top[some], 0.75))
+        humming = health[..., HUM] * (2 * health[..., HUM] ** 2 > health[..., SPREAD] ** 2)
+        hum = np.quantile(humming, 0.998, axis=0)
+        least_range = 8 * health[..., STEP].min(0)
+        piled = health[..., PILED] * (health[..., RANGE] >= least_range)
+        return cls(
+            judged=judged,
+            low=np.minimum(bottom / 4, np.maximum(top / 600, bottom / 40)),
+            high=np.minimum(_LOUDER * loud, np.maximum(3 * loud, 600 * bottom)),
+            hum=np.maximum(_MOST_HUM * np.maximum(hum, np.quantile(hum[some], 0.75)), usual),
+            piled=np.maximum(_LEAST_PILE, 1.5 * np.quantile(piled, 0.998, axis=0)),
+            least_range=least_range,
+        )
+
+
+def wrapped_grid(layout: Layout) -> np.ndarray | None:
+    """The electrodes as `(rows, columns)`, if all are in rows that can go round an arm."""
+    grid = np.array(layout.grid or [[]], int)
+    return grid if len(grid) >= 3 and grid.size == len(layout.channels) else None
+
+
+class Describer:
+    """`(windows, channels, time)` → `(windows, channels, values)`, for the `Pattern`."""
+
+    def __init__(self, layout: Layout) -> None:
+        channels, grid = len(layout.channels), wrapped_grid(layout)
+        grid = np.arange(channels)[:, None] if grid is None else grid
+        steps = range(
+            1, 1 + min(_PARTNERS, len(grid) // 2 if len(grid) == 2 else (len(grid) - 1) // 2)
+        )
+        self.partners = np.empty((channels, len(steps)), np.int64)
+        for step in steps:
+            self.partners[grid, step - 1] = np.roll(grid, -step, 0)
+        self.lag = max(1, min(round(layout.rate_hz / 800), layout.samples // 4))
+        self.values = 4 + len(steps) if channels <= _FEW_CHANNELS else 1
+
+    def __call__(self, windows: np.ndarray) -> np.ndarray:
+        found: np.ndarray = character(windows, self.partners, self.lag, self.values)
+        return found
+
+
+def turned(values: np.ndarray, grid: np.ndarray, rows: float) -> np.ndarray:
+    """`(..., channels, values)` as the electrodes `rows` further round would see them."""
+    whole, out = int(np.floor(rows)), np.empty_like(values)
+    near, far = (values[..., np.roll(grid, -step, 0), :] for step in (whole, whole + 1))
+    out[..., grid, :] = near + (rows - whole) * (far - near)
+    return out
+
+
+@dataclass
+class Pattern(_Arrays):
+    """A mean for each gesture and one covariance, of the values that a `Describer` gives.
+
+    Attributes:
+        means: `(classes, channels, values)`.
+        basis: `(channels × values, same)`. In it, windows scatter about their mean with variance
+            1, and a new day moves the means with variance `drift`.
+        floor: The least log level that counts, so that a flat channel stays finite.
+        spread: For each class, its windows' mean squared distance, as a share of all classes'.
+        quiet: For each class, whether it is rest.
+        weight: The power of the pattern's probabilities, beside 1 for the model's.
+        threshold: The `strangeness` above which a window is unfamiliar.
+    """
+
+    means: np.ndarray
+    basis: np.ndarray
+    drift: np.ndarray
+    floor: np.ndarray
+    spread: np.ndarray
+    quiet: np.ndarray
+    weight: np.ndarray
+    threshold: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, y: np.ndarray, layout: Layout) -> "Pattern":
+        """From `(windows, channels, values)` and their classes. Each class counts equally."""
+        values, shape, grid = values.astype(float), values.shape[1:], wrapped_grid(layout)
+        floor = np.quantile(values[..., 0], 0.75) - 7
+        values[..., 0] = values[..., 0].clip(min=floor)
+        counts = np.bincount(y)
+        means = np.stack([values[y == k].mean(0) for k in range(len(counts))])
+
+        def scatter(rows: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
+            flat = rows.reshape(len(rows), -1)
+            return np.asarray((flat.T * weights) @ flat / len(counts))
+
+        def round_the_arm(matrix: np.ndarray) -> np.ndarray:
+            if grid is None:
+                return matrix
+            index = np.arange(len(matrix), dtype=float).reshape(shape)
+            orders = (turned(index, grid, step).ravel().astype(int) for step in range(len(grid)))
+            return np.asarray(np.mean([matrix[np.ix_(order, order)] for order in orders], 0))
+
+        within = scatter(values - means[y], 1 / counts[y])
+        within += _ROUND * (round_the_arm(within) - within)
+        within += _DIAGONAL * (np.diag(within.diagonal()) - within) + 1e-6 * np.eye(len(within))
+        level = (np.arange(len(within)) % shape[1] == 0).astype(float)
+        drift = _GAIN**2 * np.diag(level) + _EFFORT**2 * np.outer(level, level) + _WITHIN * within
+        drift += _BETWEEN * round_the_arm(scatter(means - means.mean(0)))
+        if grid is not None:
+            drift += _TURN**2 * scatter(turned(means, grid, 0.5) - turned(means, grid, -0.5))
+        variances, basis = linalg.eigh(drift, within + _DRIFT_IN_TRIAL * drift)
+
+        loudness = means[..., 0].max(1)
+        quiet = loudness <= np.sort(loudness)[min(1, len(counts) - 1)] - _QUIET
+        one = np.ones(())
+        pattern = cls(
+            means,
+            basis,
+            variances,
+            floor * one,
+            np.ones(len(counts)),
+            quiet,
+            one,
+            _UNVALIDATED * one,
+        )
+        own = pattern.distances(values)[np.arange(len(y)), y]
+        spread = np.bincount(y, own) / counts + 1e-9
+        return replace(pattern, spread=np.sqrt(spread / spread.mean()))
+
+    def flat(self, values: np.ndarray) -> np.ndarray:
+        """`(windows, channels, values)` → `(windows, channels × values)`, floored."""
+        values = values.astype(float)
+        np.maximum(values[..., 0], self.floor, out=values[..., 0])
+        return values.reshape(len(values), -1)
+
+    def distances(self, values: np.ndarray) -> np.ndarray:
+        """`(windows, classes)`: squared Mahalanobis distances."""
+        z = self.flat(values) @ self.basis
+        centres = self.means.reshape(len(self.means), -1) @ self.basis
+        squares = (z * z).sum(1)[:, None] - 2 * z @ centres.T + (centres * centres).sum(1)
+        return np.asarray(squares.clip(min=0))
+
+    def likelihoods(self, distances: np.ndarray) -> np.ndarray:
+        """Logarithms, under a Student t, tempered as windows are surer than they should be."""
+        return np.asarray(-(FREEDOM + len(self.drift)) / 2 / TEMPER * np.log1p(distances / FREEDOM))
+
+    def strangeness(self, distances: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
+        """How far each window is from the gesture that it is taken for, and how doubtful."""
+        best = probabilities.argmax(1)
+        far = distances[np.arange(len(best)), best] / self.spread[best] / len(self.drift)
+        return np.asarray(np.log(far + 1e-9) - _DOUBT * np.log(probabilities.max(1)))
+
+    def tuned(
+        self, trained: "Pattern", values: np.ndarray, y: np.ndarray, scores: np.ndarray
+    ) -> "Pattern":
+        """With the weight and threshold that suit validation windows.
+
+        Args:
+            trained, scores: The pattern of the other windows, and the model's probabilities.
+        """
+        distances = trained.distances(values)
+        own, theirs = trained.likelihoods(distances), np.log(scores + LEAST_PROBABILITY)
+        right = [((theirs + weight * own).argmax(1) == y).mean() for weight in _WEIGHTS]
+        weight = next(w for w, r in zip(_WEIGHTS, right, strict=True) if r >= right[-1] - _ALLOWED)
+        strange = trained.strangeness(distances, scores)
+        threshold = np.quantile(strange, _KEPT) + _MARGIN
+        return replace(self, weight=np.array(weight), threshold=np.array(threshold))
