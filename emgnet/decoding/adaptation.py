@@ -72,6 +72,7 @@ class Adapter:
             looks=np.zeros(classes),
             sums=np.zeros((classes, channels * values)),
             recent=np.full(classes, 1 / classes),
+            usage=np.zeros(classes),
             chosen=np.array([0, len(_GAINS) // 2, 0, 0]),
         )
 
@@ -91,14 +92,18 @@ class Adapter:
     def follow(self, windows: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Learn from the windows, and turn and scale them back in place.
 
-        Returns the pattern's log-likelihoods and squared distances, `(windows, classes)`.
+        Returns the pattern's say, as log odds, and its squared distances: `(windows, classes)`.
+        Once the electrodes have moved, it has its full say, whatever validation found.
         """
         likelihoods, distances, chosen = follow(
             self._pattern.flat(values), self._hypotheses, self._state, TUNING, self._pace
         )
-        for window, (place, gain) in zip(windows, chosen.tolist(), strict=True):
+        for window, odds, (place, gain) in zip(windows, likelihoods, chosen.tolist(), strict=True):
+            odds -= odds.max()
             if move := self._hypotheses.move[place]:
                 window[:] = window[self.sources[move]]
+            else:
+                odds *= self._pattern.weight
             if _GAINS[gain]:
                 window *= np.float32(np.exp(-_GAINS[gain]))
         return likelihoods, distances

@@ -47,9 +47,9 @@ class Steadiness(NamedTuple):
     """A gesture begins once it has led, surely, for a while. It lasts while it stays likely."""
 
     memory_s: float = 0.1  # of the running mean of the probabilities
-    enter: float = 0.8
-    wait_s: float = 0.15
-    stay: float = 0.2
+    enter: float = 0.95
+    wait_s: float = 0.2
+    stay: float = 0.1
 
 
 STEADY = Steadiness()

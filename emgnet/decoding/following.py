@@ -7,6 +7,8 @@ import numpy as np
 from emgnet.dsp.jit import kernel
 from emgnet.training.profile import FREEDOM, TEMPER
 
+_USAGE, _RARE = 1200, 0.01
+
 
 class Tuning(NamedTuple):
     """Counts are in windows of 250 ms that follow each other at 50 ms."""
@@ -55,7 +57,7 @@ class State(NamedTuple):
     Attributes:
         places, gains: `(classes, hypotheses)`: each class's evidence.
         looks, sums: For each class, how much of it was seen, and its summed offset from its mean.
-        recent: Which class is being held.
+        recent, usage: Which class is being held, and each one's share of the last minutes.
         chosen: The place, the gain, the place at which the means were learned, and a clock.
     """
 
@@ -64,6 +66,7 @@ class State(NamedTuple):
     looks: np.ndarray
     sums: np.ndarray
     recent: np.ndarray
+    usage: np.ndarray
     chosen: np.ndarray
 
 
@@ -209,12 +212,16 @@ def follow(
         for k in range(classes):
             held = s.recent[k] + min(1.0, 0.05 * pace) * (1 / classes - s.recent[k])
             s.recent[k] = held * (np.exp(likelihoods[w, k] - top) + 1e-9) ** min(1.0, pace / 2)
-        total = s.recent.sum()
+        total, claims = s.recent.sum(), 0.0
         for k in range(classes):
             s.recent[k] /= total
+            s.usage[k] += pace / _USAGE * ((k == best) - s.usage[k])
+            # A frequent class has a claim on its outliers, which must not draw an absent one near.
+            odds = max(1.0, (s.usage[k] + _RARE) / (s.usage[best] + _RARE))
+            claims += np.exp(likelihoods[w, k] - top) * (odds - 1)
         if s.recent[best] > 0.5:  # only a class that is held, and near, moves
             nearness = min(1.0, t.near * size / (distances[w, best] + 1e-9)) ** 2
-            worth = min(1.0, t.learning * pace) * s.recent[best] * nearness
+            worth = min(1.0, t.learning * pace) * s.recent[best] * nearness / (1 + claims) ** 2
             s.looks[best] += worth * (1 - s.looks[best] / t.full)
             for d in range(size):
                 s.sums[best, d] += worth * (z[d] - centres[best, d] - s.sums[best, d] / t.full)

@@ -31,7 +31,7 @@ def _judge(found: np.ndarray, limits: np.ndarray) -> np.ndarray:
             if not judged:
                 continue
             if own[SPREAD] == 0:
-                causes[w, c] = 1
+                causes[w, c] = low > 0
             elif own[HUM] > hum and (own[HUM] / own[SPREAD]) ** 2 > _HUM_SHARE:
                 causes[w, c] = 3 if own[PILED] < 0.5 else 2
             elif own[LEVEL] > high:

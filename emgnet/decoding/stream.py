@@ -186,14 +186,13 @@ class Stream:
         front, pattern = self._front, self._classifier.pattern
         windows = np.ascontiguousarray(windows[:, front.order]) if front.order else windows
         if self._adapter:
-            likelihoods, distances = self._adapter.follow(windows, self._describe(windows))
+            odds, distances = self._adapter.follow(windows, self._describe(windows))
         with torch.inference_mode():
             probabilities = self._classifier.forward(
                 front.describe(torch.from_numpy(windows))
             ).numpy()
-        if pattern and self._adapter:
-            ours = pattern.weight * (likelihoods - likelihoods.max(1, keepdims=True))
-            joint = (probabilities + LEAST_PROBABILITY) * np.exp(ours)
+        if self._adapter:
+            joint = (probabilities + LEAST_PROBABILITY) * np.exp(odds)
             probabilities = joint / joint.sum(1, keepdims=True)
         if not (pattern and self._rejects):
             return probabilities, [False] * len(windows)

@@ -23,12 +23,13 @@ _ROUND, _DIAGONAL = 0.2, 0.05
 # How the pattern may differ when it is put on again: SDs of each channel's log gain, of effort and
 # of the turn in electrodes; and shares of the covariance between and within gestures.
 _GAIN, _EFFORT, _TURN, _BETWEEN, _WITHIN = 0.12, 0.15, 0.25, 0.08, 0.1
+_GAIN_ON_A_GRID = 0.3  # small dry electrodes differ more
 _DRIFT_IN_TRIAL = 0.05
 _QUIET = 0.4  # a class whose log level is this far below all others' is rest
 FREEDOM, TEMPER, LEAST_PROBABILITY = 12.0, 2.0, 1e-3
 _WEIGHTS, _ALLOWED = (1.0, 0.5, 0.25, 0.1, 0.0), 0.015  # the first that costs no more accuracy
 _UNVALIDATED = 1.5  # the threshold where there is no validation trial
-_DOUBT, _KEPT, _MARGIN = 1.0, 0.97, 0.1
+_DOUBT, _MARGIN, _KEPT = 1.5, 0.62, 0.9  # the threshold: over the median, and keeping that share
 
 
 @dataclass
@@ -48,7 +49,7 @@ class Limits(_Arrays):
 
     Attributes:
         judged: False for a channel that was dead in training too.
-        low, high: Of the filtered level.
+        low, high: Of the filtered level. With a `low` of 0, a flat window is no fault.
         hum: The RMS of mains hum that counts as heavy, if it also outweighs all else.
         piled, least_range: The share of samples at the extremes that is saturation, if the range
             is so wide that this is not mere quantisation.
@@ -66,7 +67,10 @@ class Limits(_Arrays):
         """From `(windows, channels, 6)`. The margins allow for other days and other people."""
         level = np.where(health[..., SPREAD] > 0, health[..., LEVEL], 0).astype(float)
         bottom, usual, top = np.quantile(level, [0.002, 0.5, 0.998], axis=0)
-        judged = ((level == 0).mean(0) <= _DEAD_SHARE) & (top > 1e-3 * np.median(top))
+        flat = (level == 0).mean(0)
+        # An envelope, or a coarse signal, stands still now and then on many channels.
+        pauses = ((flat > 0) & (flat < 0.9)).sum() > max(1, len(flat) / 4)
+        judged = (flat <= (0.9 if pauses else _DEAD_SHARE)) & (top > 1e-3 * np.median(top))
         some = judged if judged.any() else slice(None)
         # A band may be turned, so each channel must allow for what the others have seen.
         bottom = np.minimum(
@@ -79,10 +83,10 @@ class Limits(_Arrays):
         piled = health[..., PILED] * (health[..., RANGE] >= least_range)
         return cls(
             judged=judged,
-            low=np.minimum(bottom / 4, np.maximum(top / 600, bottom / 40)),
+            low=np.minimum(bottom / 4, np.maximum(top / 600, bottom / 40)) * (not pauses),
             high=np.minimum(_LOUDER * loud, np.maximum(3 * loud, 600 * bottom)),
             hum=np.maximum(_MOST_HUM * np.maximum(hum, np.quantile(hum[some], 0.75)), usual),
-            piled=np.maximum(_LEAST_PILE, 1.5 * np.quantile(piled, 0.998, axis=0)),
+            piled=np.maximum(_LEAST_PILE, 1.5 * np.quantile(piled, 0.998, axis=0)) + pauses,
             least_range=least_range,
         )
 
@@ -169,7 +173,8 @@ class Pattern(_Arrays):
         within += _ROUND * (round_the_arm(within) - within)
         within += _DIAGONAL * (np.diag(within.diagonal()) - within) + 1e-6 * np.eye(len(within))
         level = (np.arange(len(within)) % shape[1] == 0).astype(float)
-        drift = _GAIN**2 * np.diag(level) + _EFFORT**2 * np.outer(level, level) + _WITHIN * within
+        gain = _GAIN if shape[1] > 1 else _GAIN_ON_A_GRID
+        drift = gain**2 * np.diag(level) + _EFFORT**2 * np.outer(level, level) + _WITHIN * within
         drift += _BETWEEN * round_the_arm(scatter(means - means.mean(0)))
         if grid is not None:
             drift += _TURN**2 * scatter(turned(means, grid, 0.5) - turned(means, grid, -0.5))
@@ -228,5 +233,5 @@ class Pattern(_Arrays):
         right = [((theirs + weight * own).argmax(1) == y).mean() for weight in _WEIGHTS]
         weight = next(w for w, r in zip(_WEIGHTS, right, strict=True) if r >= right[-1] - _ALLOWED)
         strange = trained.strangeness(distances, scores)
-        threshold = np.quantile(strange, _KEPT) + _MARGIN
+        threshold = max(np.median(strange) + _MARGIN, np.quantile(strange, _KEPT))
         return replace(self, weight=np.array(weight), threshold=np.array(threshold))
