@@ -15,7 +15,7 @@ from emgnet.data import Simulated
 from emgnet.decoding import decoder
 from tests.helpers import read_rows
 
-FORMAT_1 = Path(__file__).parent / "fixtures" / "format_1"
+FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format_1"
 
 
 @pytest.fixture(scope="module")
