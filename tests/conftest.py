@@ -124,3 +124,10 @@ def hht_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("hht") / "run"
     train(folder, "+experiment=hht_dnn", *SMALL)
     return folder
+
+
+@pytest.fixture(scope="session")
+def band_decoder():
+    from tests.helpers import Band
+
+    return Band().decoder()

@@ -111,3 +111,41 @@ def wandb_records(path):
         if kind in (1, 4):  # a whole record, or the last piece of one
             yield record
             record = b""
+
+
+class Band:
+    """A simulated armband at 200 Hz: each gesture is a bump of activity at its own place."""
+
+    gestures = ("rest", "close", "open", "flex", "extend")
+    bumps = ((0, 0, 1), (9, 0.5, 1.6), (6, 2.2, 0.7), (12, 4.6, 1.0), (4, 6.3, 0.6))
+
+    def __init__(self, seed=0):
+        self.rng = np.random.default_rng(seed)
+
+    def hold(self, gesture, seconds=2, turn=0.0):
+        size, place, width = self.bumps[self.gestures.index(gesture)]
+        apart = (np.arange(8) - place - turn + 4) % 8 - 4
+        level = 1 + size * self.rng.lognormal(0, 0.1) * np.exp(-((apart / width) ** 2) / 2)
+        return level[:, None] * self.rng.normal(size=(8, round(200 * seconds)))
+
+    def rounds(self, count, **options):
+        """A signal with each gesture `count` times, and each sample's gesture."""
+        names = self.rng.permuted([self.gestures] * count, axis=1).ravel()
+        holds = [self.hold(name, **options) for name in names]
+        return np.hstack(holds), np.repeat(names, holds[0].shape[1])
+
+    def decoder(self, gestures=gestures, **settings):
+        import emgnet
+
+        names = list(gestures) * 5
+        trials = [self.hold(name) for name in names]
+        return emgnet.fit(trials, names, rate_hz=200, ring=True, preprocess="none", **settings)
+
+
+def share_right(decisions, labels, rate_hz=200):
+    """Over the windows that lie within one gesture."""
+    ends = [
+        (labels[round(d.start_s * rate_hz)], labels[round(d.time_s * rate_hz) - 1])
+        for d in decisions
+    ]
+    return np.mean([d.gesture == a for d, (a, b) in zip(decisions, ends, strict=True) if a == b])

@@ -16,6 +16,7 @@ from emgnet.decoding import decoder
 from tests.helpers import read_rows
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format_1"
+FORMAT_2 = FORMAT_1.with_name("format_2")
 
 
 @pytest.fixture(scope="module")
@@ -91,10 +92,10 @@ def test_rejection_and_smoothing(trained, tested):
 
 
 def test_a_stream_holds_no_more_than_a_window(trained):
-    stream = trained.stream(smooth=3)
+    stream = trained.stream(smooth=3, guard=False)
     for chunk in np.random.default_rng(0).normal(size=(60, 4, 77)):
         stream.push(chunk)
-        assert stream._tail.shape[1] < 250 and stream._tail.base is None
+        assert stream._tail.shape[-1] < 250 and stream._tail.base is None
 
 
 @pytest.mark.parametrize(
@@ -119,7 +120,7 @@ def test_refuses_what_it_was_not_trained_on(trained, shape, options, words):
         ("weights.safetensors", None, "cannot be read"),
         ("decoder.json", lambda b: b[:99], "damaged"),
         ("decoder.json", lambda b: b.replace(b"fist", b"open"), "checksum"),
-        ("decoder.json", lambda b: b.replace(b'"format": 1', b'"format": 2'), "Upgrade emgnet"),
+        ("decoder.json", lambda b: b.replace(b'"format": 2', b'"format": 3'), "Upgrade emgnet"),
         ("decoder.json", None, "has no decoder.json"),
     ],
 )
@@ -164,6 +165,24 @@ def test_decoders_of_format_1_still_decide_the_same(name):
     expected = json.loads((FORMAT_1 / f"{name}.json").read_text())
     found = emgnet.load(FORMAT_1 / name).predict(np.array(expected["signal"]) / 1000)
     assert_same(found, [emgnet.Decision(*values) for values in expected["decisions"]])
+
+
+@pytest.mark.parametrize("option", ["adapt", "reject_unfamiliar"])
+def test_format_1_lacks_the_statistics_for_some_options(option):
+    with pytest.raises(EmgnetError, match=f"{option} needs statistics.*Train it again"):
+        emgnet.load(FORMAT_1 / "best").stream(**{option: True})
+
+
+@pytest.mark.filterwarnings("ignore::emgnet.EmgnetWarning")
+@pytest.mark.parametrize("path", sorted(FORMAT_2.glob("*.json")), ids=lambda path: path.stem)
+def test_decoders_and_states_of_format_2_still_decide_the_same(path):
+    """Trained on a simulated band. Never regenerate them."""
+    expected, loaded = json.loads(path.read_text()), emgnet.load(path.with_suffix(""))
+    signal = np.array(expected["signal"]) / 100
+    worn = {"adapt": True, "reject_unfamiliar": True, "state": path.with_suffix(".state")}
+    for name, options in (("plain", {}), ("worn", worn)):
+        found = loaded.predict(signal, **options)
+        assert_same(found, [emgnet.Decision(*values) for values in expected[name]])
 
 
 @pytest.mark.parametrize(("name", "words"), [("run", "Confusion matrices"), ("sweep", "knn")])

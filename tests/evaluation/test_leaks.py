@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import torch
 
 from emgnet.data.sets.simulated import Simulated
@@ -26,9 +27,12 @@ def test_accuracy_falls_to_chance_when_training_labels_are_shuffled():
     assert abs(shuffled - 1 / 6) < 0.1
 
 
+@pytest.mark.filterwarnings("ignore:The guard silenced")
 def test_test_trials_leave_no_trace_in_the_decoder():
     size = {"n_subjects": 1, "n_sessions": 1, "trial_s": 0.6}
     [(one, _)], [(other, _)] = folds_of(Simulated(**size)), folds_of(OtherTests(**size))
     torch.testing.assert_close(
         one._classifier.state_dict(), other._classifier.state_dict(), atol=0, rtol=0
     )
+    for part in ("limits", "pattern"):
+        np.testing.assert_equal(*(getattr(d._classifier, part).stored("") for d in (one, other)))

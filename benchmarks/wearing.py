@@ -1,0 +1,82 @@
+"""The guard under faults that are laid over real test trials, and what the stream's options cost."""
+
+import resource
+import time
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+import emgnet
+from emgnet.data import Dataset, Fingers, FlexEMG, KanogaDays, MyoArmband
+
+Fault = Callable[[np.ndarray, float, float], np.ndarray]
+NOISE = np.random.default_rng(0).standard_normal
+FAULTS: dict[str, Fault] = {  # of some channels, the level of a strong contraction, and the rate
+    "flat": lambda x, loud, hz: np.zeros_like(x),
+    "saturated": lambda x, loud, hz: (50 * loud * x / x.std()).clip(-5 * loud, 5 * loud),
+    "hum": lambda x, loud, hz: x + 7 * loud * np.sin(100 * np.pi * np.arange(x.shape[1]) / hz),
+    "noise": lambda x, loud, hz: x + 20 * loud * NOISE(x.shape),
+    "× 1000": lambda x, loud, hz: x * 1000,
+    "÷ 1000": lambda x, loud, hz: x / 1000,
+}
+HOUR = 72_000  # decisions
+
+
+def guard(data: Dataset, experiment: str) -> None:
+    """One channel is broken; on a grid, which fills in a few, a quarter of them."""
+    subject = next(iter(data.files))
+    decoder = emgnet.fit(
+        data.replace(subjects=[subject], sessions=[data.load(subject)[0].session]),
+        experiment=experiment,
+        trainer={"max_epochs": 2},
+    )
+    recordings = data.load(subject)
+    signals = [r.signal[:, s.start : s.stop] for r in recordings for s in r.segments]
+    signals = [x - x.mean(1, keepdims=True) for x in signals[:: 1 + len(signals) // 23]]
+    loud, shares = max(float(np.median(x.std(1))) for x in signals), {}
+    for name, fault in ({"sound": lambda x, loud, hz: x} | FAULTS).items():
+        silenced = []
+        for number, signal in enumerate(signals):
+            count = len(signal) if "1000" in name else 1 if len(signal) < 20 else len(signal) // 4
+            broken, some = signal.copy(), (number + np.arange(count)) % len(signal)
+            broken[some] = fault(signal[some], loud, decoder.rate_hz)
+            silenced += [d.status == "fault" for d in decoder.predict(broken)]
+        shares[name] = np.mean(silenced)
+    found = ", ".join(f"{name} {share:.1%}" for name, share in shares.items())
+    print(f"{data.name}, {experiment}, silenced: {found}", flush=True)
+
+
+def options() -> None:
+    data = MyoArmband(subjects=["Male0"])
+    decoder = emgnet.fit(data.replace(sessions=[1]))
+    signal = np.hstack([r.signal for r in data.replace(sessions=[2]).load("Male0")])
+    chunks = np.split(signal[:, : signal.shape[1] // 10 * 10], signal.shape[1] // 10, 1)
+    streams = (
+        decoder.stream(guard=False),
+        decoder.stream(adapt=True, steady=True, reject_unfamiliar=True),
+    )
+    times, peaks = np.zeros((2, HOUR)), []
+    for i in range(HOUR):
+        for own, stream in zip(times, streams, strict=True):
+            start = time.perf_counter()
+            stream.push(chunks[i % len(chunks)])
+            own[i] = time.perf_counter() - start
+        if i in (HOUR // 60, HOUR - 1):
+            peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+    plain, full = 1000 * np.median(times, 1)
+    print(
+        f"best on 8 channels: {plain:.2f} ms plain, {full:.2f} ms with every option, "
+        f"{full / plain:.2f}× (target 2×); peak memory {peaks[0]:.0f} MB after a minute, "
+        f"{peaks[1]:.0f} MB after an hour"
+    )
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", emgnet.EmgnetWarning)
+    torch.set_num_threads(1)
+    options()
+    for dataset in (Fingers(), KanogaDays(movements=8), FlexEMG()):
+        for recipe in ("best", "hht_dnn", "td_svm"):
+            guard(dataset, recipe)
