@@ -1,4 +1,4 @@
-"""The guard under faults that are laid over real test trials, and what the stream's options cost."""
+"""The guard under faults that are laid over real trials, and what the stream's options cost."""
 
 import resource
 import time

@@ -44,11 +44,16 @@ class Assessment(NamedTuple):
 
 
 class Steadiness(NamedTuple):
-    """A gesture begins once it has led, surely, for a while. It lasts while it stays likely."""
+    """A gesture begins once its evidence has added up (Page's CUSUM). It lasts while it is likely.
 
-    memory_s: float = 0.1  # of the running mean of the probabilities
-    enter: float = 0.95
-    wait_s: float = 0.2
+    Evidence is a window's log odds plus `lenience`, at most `most`, for each 50 ms. A sure gesture
+    thus begins after 200 ms, and a doubtful one later.
+    """
+
+    enough: float = 17.0
+    most: float = 4.4
+    lenience: float = 0.4
+    memory_s: float = 0.1  # of the running mean of the probabilities, which must keep above `stay`
     stay: float = 0.1
 
 
@@ -79,14 +84,13 @@ class Chooser:
         self._recent: deque[np.ndarray] = deque(maxlen=int(smooth))
         step_s = layout.step / layout.rate_hz
         self._share = step_s / (step_s + STEADY.memory_s)
-        self._wait = max(1, round(STEADY.wait_s / step_s))
+        self._pace = step_s / 0.05
         self._forget()
 
     def _forget(self) -> None:
         self._recent.clear()
         self.probabilities: np.ndarray | None = None
-        self._held = self._rising = -1
-        self._risen = 0
+        self._held, self._evidence = -1, np.zeros(len(self._classes))
 
     def named_probabilities(self) -> dict[str, float]:
         if self.probabilities is None:
@@ -117,9 +121,10 @@ class Chooser:
         before = support if self.probabilities is None else self.probabilities
         self.probabilities = mean = before + self._share * (support - before)
         best = int(now.argmax())
-        sure = support[best] >= STEADY.enter
-        self._risen, self._rising = sure * (1 + self._risen * (best == self._rising)), best
-        if self._risen >= self._wait:
+        odds = np.log((support + 1e-9) / (1 - support + 1e-9)) + STEADY.lenience
+        gathered = self._evidence + self._pace * np.minimum(odds, STEADY.most)
+        self._evidence = np.minimum(np.maximum(gathered, 0), STEADY.enough)
+        if gathered[best] >= STEADY.enough:
             self._held = best
         elif self._held >= 0 and mean[self._held] < STEADY.stay:
             self._held = -1

@@ -22,7 +22,7 @@ _QUIET_S = 2.0  # without a fault, after which the next is news again
 
 
 @kernel(error_model="numpy")
-def _judge(found: np.ndarray, limits: np.ndarray) -> np.ndarray:
+def _judge(found: np.ndarray, limits: np.ndarray, gain: float) -> np.ndarray:
     causes = np.zeros(found.shape[:2], np.int8)
     for w in range(len(found)):
         for c in range(found.shape[1]):
@@ -38,7 +38,7 @@ def _judge(found: np.ndarray, limits: np.ndarray) -> np.ndarray:
                 causes[w, c] = 4
             elif own[PILED] > piled and own[RANGE] >= least_range:
                 causes[w, c] = 2
-            elif own[LEVEL] < low:
+            elif min(own[LEVEL], gain * own[SPREAD]) < low:  # the filters may still ring
                 causes[w, c] = 5
     return causes
 
@@ -66,7 +66,7 @@ class Guard:
 
     def judge(self, found: np.ndarray) -> np.ndarray:
         """`(windows, channels)`: 0, or the number of the cause, for what `health` found."""
-        causes: np.ndarray = _judge(found, self._limits)
+        causes: np.ndarray = _judge(found, self._limits, self._gain)
         return causes
 
     def check(self, raw: np.ndarray, windows: np.ndarray) -> np.ndarray:

@@ -101,7 +101,8 @@ class FoldRunner:
         (front, classifier, classes), experiment = decoder, self.experiment
         assert classifier.limits
         rest = self._rest(windows, index, classes)
-        faulty = Guard(classifier.limits, front.layout).judge(windows.health[index]).any()
+        guard = Guard(classifier.limits, front.layout, front.preprocess.gain)
+        faulty = guard.judge(windows.health[index]).any()
         if faulty or rest or experiment.calibration != "none" or experiment.unfamiliar is not None:
             replay = Replay(
                 Decoder(front, classifier, classes, experiment.data.simulated),

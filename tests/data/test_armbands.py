@@ -5,7 +5,7 @@ from emgnet import EmgnetError
 from emgnet.data import CiilMinimal, CiilShift, KanogaDays, KanogaPeople, MyoArmband, MyoReadings
 from tests.helpers import as_csv, write_files, zipped
 
-SAMPLES = np.arange(80).reshape(10, 8)
+SAMPLES = np.random.default_rng(0).integers(-99, 99, (10, 8))
 
 
 def described(recordings):
@@ -32,7 +32,7 @@ def test_myo_armband_takes_class_and_trial_from_the_number(tmp_path):
     assert sorted(described(data.load("Male0"))) == [("1", "rest", 1), ("3", "flexion", 2)]
     assert np.array_equal(data.load("Male0")[0].signal, -SAMPLES.T)
     write_files(tmp_path, {f"EvaluationDataset/{names[0]}.dat": content[:-2]})
-    with pytest.raises(EmgnetError, match="classe_9.dat is truncated"):
+    with pytest.raises(EmgnetError, match=r"classe_9\.dat is truncated"):
         MyoArmband(root=str(tmp_path)).load("Male0")
 
 

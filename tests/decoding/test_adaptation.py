@@ -31,7 +31,7 @@ def test_a_turn_interpolates_round_the_ring():
     assert turned(values, np.arange(3)[:, None], 1.25).ravel().tolist() == [5, 6, 1]
 
 
-@pytest.mark.parametrize(("turn", "gain"), [(1, 1), (-2.5, 1), (4, 1), (3, 2)])
+@pytest.mark.parametrize(("turn", "gain"), [(2, 1), (-2.5, 1), (4, 1), (3, 2)])
 def test_a_band_may_be_put_on_any_way_round(band_decoder, turn, gain):
     signal, labels = Band(1).rounds(6, turn=turn)
     stream = band_decoder.stream(adapt=True)
