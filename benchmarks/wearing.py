@@ -17,7 +17,7 @@ FAULTS: dict[str, Fault] = {  # of some channels, the level of a strong contract
     "flat": lambda x, loud, hz: np.zeros_like(x),
     "saturated": lambda x, loud, hz: (50 * loud * x / x.std()).clip(-5 * loud, 5 * loud),
     "hum": lambda x, loud, hz: x + 7 * loud * np.sin(100 * np.pi * np.arange(x.shape[1]) / hz),
-    "noise": lambda x, loud, hz: x + 20 * loud * NOISE(x.shape),
+    "noise": lambda x, loud, hz: x + 10 * loud * NOISE(x.shape),
     "× 1000": lambda x, loud, hz: x * 1000,
     "÷ 1000": lambda x, loud, hz: x / 1000,
 }
@@ -35,7 +35,7 @@ def guard(data: Dataset, experiment: str) -> None:
     recordings = data.load(subject)
     signals = [r.signal[:, s.start : s.stop] for r in recordings for s in r.segments]
     signals = [x - x.mean(1, keepdims=True) for x in signals[:: 1 + len(signals) // 23]]
-    loud, shares = max(float(np.median(x.std(1))) for x in signals), {}
+    loud, shares = max(float(np.quantile(x.std(1), 0.95)) for x in signals), {}
     for name, fault in ({"sound": lambda x, loud, hz: x} | FAULTS).items():
         silenced = []
         for number, signal in enumerate(signals):

@@ -30,6 +30,8 @@ FREEDOM, TEMPER, LEAST_PROBABILITY = 12.0, 2.0, 1e-3
 _WEIGHTS, _ALLOWED = (1.0, 0.5, 0.25, 0.1, 0.0), 0.015  # the first that costs no more accuracy
 _UNVALIDATED = 1.5  # the threshold where there is no validation trial
 _DOUBT, _MARGIN, _KEPT = 1.5, 0.62, 0.9  # the threshold: over the median, and keeping that share
+_LATER = 0.2  # added to it, as later use differs more from training than validation trials do
+_MOST_WEIGHT_UNPLACED = 0.25  # without a ring or grid, the pattern has less to add
 
 
 @dataclass
@@ -190,7 +192,7 @@ class Pattern(_Arrays):
             floor * one,
             np.ones(len(counts)),
             quiet,
-            one,
+            one * (_MOST_WEIGHT_UNPLACED if grid is None else 1),
             _UNVALIDATED * one,
         )
         own = pattern.distances(values)[np.arange(len(y)), y]
@@ -233,5 +235,7 @@ class Pattern(_Arrays):
         right = [((theirs + weight * own).argmax(1) == y).mean() for weight in _WEIGHTS]
         weight = next(w for w, r in zip(_WEIGHTS, right, strict=True) if r >= right[-1] - _ALLOWED)
         strange = trained.strangeness(distances, scores)
-        threshold = max(np.median(strange) + _MARGIN, np.quantile(strange, _KEPT))
-        return replace(self, weight=np.array(weight), threshold=np.array(threshold))
+        threshold = max(np.median(strange) + _MARGIN, np.quantile(strange, _KEPT)) + _LATER
+        return replace(
+            self, weight=np.array(min(weight, float(self.weight))), threshold=np.array(threshold)
+        )
