@@ -4,6 +4,7 @@ defaults:
   - preprocess: filter
   - split: holdout
   - features: hht
+  - augment: none
   - model: dnn
   - trainer: default
   - logger: csv
@@ -16,6 +17,7 @@ final_fit: false
 calibration: none
 rest: null
 unfamiliar: null
+pretrained: null
 
 window:
   length_ms: 250

@@ -8,7 +8,14 @@ from pathlib import Path
 from typing import Any
 
 PAGE = Path(__file__).with_name("api.md")
-MODULES = ("emgnet", "emgnet.data", "emgnet.features", "emgnet.models", "emgnet.dsp")
+MODULES = (
+    "emgnet",
+    "emgnet.data",
+    "emgnet.features",
+    "emgnet.models",
+    "emgnet.augment",
+    "emgnet.dsp",
+)
 WITH_MEMBERS = ("Decoder", "Stream", "EMGDataModule")
 HEAD = """\
 # API

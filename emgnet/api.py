@@ -95,6 +95,8 @@ def fit(
         rate_hz: The arrays' sampling rate.
         experiment, overrides, config_dir: As in `evaluate`.
         **settings: As in `evaluate`, and `channels`, `grid` and `ring` as in `Arrays`.
+            `pretrained` is a network's decoder, or its folder, to start from. One trial of each
+            gesture is then enough, and the default experiment is `tcn`.
 
     Example:
         >>> import numpy as np
@@ -113,18 +115,21 @@ def fit(
         trials = Arrays(several, gestures, rate_hz=rate_hz, **about)
     elif gestures is not None or rate_hz or about:
         raise EmgnetError("A data set has its own labels, rate and channels. Pass it alone.")
+    if settings.get("pretrained") is not None and experiment == "best" and "model" not in settings:
+        experiment = "tcn"  # best is no network
     config = configure(experiment, overrides, config_dir, settings | {"data": trials})
     built, _ = build(config)
     plan = built.plan()
     counts = Counter(trial.gesture for trial in plan.survey.trials)
     if len(counts) < 2:
         raise EmgnetError(f"All trials are of the gesture {listing(counts)}. Add a second one.")
-    if single := [gesture for gesture, count in counts.items() if count < 2]:
+    single = [gesture for gesture, count in counts.items() if count < 2]
+    if single and not built.pretrained:
         raise EmgnetError(
             f"There is only one trial of {listing(single)}, so none is left to validate on. "
             "Record each gesture twice or more or, for long holds, pass split='time'."
         )
     plan.tell()
     data = plan.load(whole_fold(plan.survey), built.trainer.device())
-    classifier, _, _ = train_fold(built.model, data, built.trainer, built.seed)
+    classifier, _, _ = train_fold(built.model, data, built.trainer, built.seed, built.pretrained)
     return Decoder(data.front, classifier, data.classes, built.data.simulated)

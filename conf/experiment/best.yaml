@@ -2,7 +2,7 @@
 # One recipe for any data set. It adapts to the rate, the channel count and the window alone.
 defaults:
   - override /features: [covariance, waveform]
-  - override /model: relevance_svm
+  - override /model: relevance_ridge
 
 preprocess:
   wide: true

@@ -117,6 +117,15 @@ class Dataset(Settings):
         return found
 
     @property
+    def public_name(self) -> str | None:
+        """Its name, if it is a public data set."""
+        return (
+            self.name
+            if type(self).__module__.startswith("emgnet.data.sets.") and not self.simulated
+            else None
+        )
+
+    @property
     def folder(self) -> Path:
         """Where the files are: `root`, or its default."""
         default = Path(os.environ.get("EMGNET_DATA") or "data", self.name)

@@ -3,7 +3,8 @@
 Unlabelled windows are first given labels: the grid's shift is found, the features are recentred,
 and the old model's guesses are balanced so that each gesture gets an equal share. With labels,
 a new model is trained on the windows. The old examples join them, moved onto the new data,
-unless the new model classifies those already.
+unless the new model classifies those already. A network on the signal itself is instead trained
+on from its old weights, briefly.
 """
 
 import copy
@@ -14,10 +15,11 @@ import torch
 from torch import Tensor
 
 from emgnet.core.errors import EmgnetError
+from emgnet.core.seeding import seeded
 from emgnet.features.frontend import FrontEnd
-from emgnet.models.base import class_means
+from emgnet.models.base import Network, class_means
+from emgnet.models.convnet import ConvNet
 from emgnet.training.classifier import Classifier
-from emgnet.training.fitting import seeded
 from emgnet.training.profile import Describer, Pattern
 from emgnet.training.trainer import Trainer
 
@@ -28,6 +30,7 @@ _LEAST_CONTRAST = 0.25  # of the old variance between classes
 _SHARPNESS = 10
 _FEW_TRIALS = 0.2  # added to the threshold of the unfamiliar, as one trial shows little variety
 _MOST_WINDOWS_SEARCHED = 500
+_VOTERS = 8  # frames of a window that the ConvNet looks at, for a first guess
 
 
 def calibrate(
@@ -46,13 +49,15 @@ def calibrate(
     if labels is None:
         labels = _guess_labels(old, values, evidence)
 
-    alone = _train(front, old, front.extract(filtered, starts), labels, pooled=False)
-    means = class_means(alone.memory, alone.memory_labels, old.classes)
-    right = alone.scores(_moved(old, means, 1.0)).argmax(1) == old.memory_labels
-    if right.double().mean() >= _ENOUGH:
-        result, new = front, alone
+    if isinstance(old.model, Network) and not old.model.standardised:
+        result, new = moved, _tune(moved, old, values, labels)
     else:
-        result, new = moved, _train(moved, old, values, labels, pooled=True)
+        result, new = front, _train(front, old, front.extract(filtered, starts), labels, False)
+        means = class_means(new.memory, new.memory_labels, old.classes)
+        right = new.scores(_moved(old, means, 1.0)).argmax(1) == old.memory_labels
+        if right.double().mean() < _ENOUGH:
+            result, new = moved, _train(moved, old, values, labels, pooled=True)
+    new.people = old.people
     describe = Describer(front.layout)
     described = np.concatenate(
         [describe(w.contiguous().numpy()) for w in result.windows(filtered, starts)]
@@ -84,6 +89,17 @@ def _train(front: FrontEnd, old: Classifier, values: Tensor, y: Tensor, pooled: 
     return new
 
 
+def _tune(front: FrontEnd, old: Classifier, values: Tensor, y: Tensor) -> Classifier:
+    with seeded(0):
+        model = old.model.replace(**old.recipe["settings"])
+        assert isinstance(model, Network)
+        new = Classifier(model, front, old.classes, {"epochs": model.tuning_epochs})
+        new.inherit(old, range(old.classes))
+        new.fit_model((new.staged(values), y), None, Trainer(accelerator="cpu"))
+    new.temperature.copy_(old.temperature)
+    return new
+
+
 def _moved(old: Classifier, means: Tensor, share: Tensor | float) -> Tensor:
     """The old examples, recentred, and with each class moved by `share` towards its new mean."""
     if not old.model.standardised:  # raw samples have no mean to move
@@ -96,6 +112,9 @@ def _moved(old: Classifier, means: Tensor, share: Tensor | float) -> Tensor:
 def _guess_labels(old: Classifier, values: Tensor, evidence: Tensor) -> Tensor:
     """By the old model, with its stages and its mean estimated again from `values`."""
     adapted = copy.deepcopy(old)
+    adapted.inherited = False
+    if isinstance(adapted.model, ConvNet):
+        adapted.model.voters = _VOTERS
     staged = adapted.fit_stages(values)
     old_means = class_means(old.memory, old.memory_labels, old.classes)
     if old.model.standardised:

@@ -18,6 +18,7 @@ from pydantic import TypeAdapter
 from emgnet import __version__
 from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.core.layout import Layout
+from emgnet.core.seeding import seeded
 from emgnet.core.storage import read_json, replacing, write_json
 from emgnet.data.preprocess import Preprocess
 from emgnet.data.recording import Recording, runs
@@ -31,7 +32,6 @@ from emgnet.features.frontend import FrontEnd
 from emgnet.models.base import Model
 from emgnet.models.custom import Custom
 from emgnet.training.classifier import Classifier
-from emgnet.training.fitting import seeded
 from emgnet.training.profile import Limits, Pattern
 
 if TYPE_CHECKING:
@@ -215,6 +215,7 @@ class Decoder:
             "channel_order": self._front.order,
             "model": self._classifier.recipe,
             "chosen": self._classifier.chosen,
+            "people": self._classifier.people,
         }
         with replacing(target) as draft:
             write_json(
@@ -278,6 +279,7 @@ def _build(
         model.module = network
     with seeded(0):
         classifier = Classifier(model, front, len(classes), description["chosen"])
+    classifier.people = description.get("people", [])
     arrays = {k: state.pop(k).numpy() for k in list(state) if k.startswith(("limits.", "pattern."))}
     classifier.limits = Limits.restored("limits.", arrays)
     classifier.pattern = Pattern.restored("pattern.", arrays)

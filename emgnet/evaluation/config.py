@@ -1,6 +1,7 @@
 """From a composed config to checked objects. What needs torch is built last."""
 
 import importlib
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from omegaconf import DictConfig, OmegaConf
@@ -18,6 +19,7 @@ from emgnet.training.trainer import Trainer
 
 if TYPE_CHECKING:
     from emgnet.evaluation.experiment import Experiment
+    from emgnet.training.pretraining import Pretrained
 
 S = TypeVar("S", bound=Settings)
 
@@ -26,9 +28,11 @@ class _Top(Settings):
     out: Text
     seed: Natural
     final_fit: bool
-    calibration: Literal["none", "unlabelled", "labelled", "online"]
+    calibration: Literal["none", "unlabelled", "labelled", "online", "pretrained"]
     rest: Text | None = None
     unfamiliar: Text | None = None
+    pretrained: Any = None
+    augment: dict[str, Any] | None = None
     data: Any
     preprocess: Any
     window: Any
@@ -82,7 +86,7 @@ def build(config: dict[str, Any]) -> tuple["Experiment", Tracker]:
         "trainer": Trainer.of(top.trainer),
         "cache": FeatureCache.of(top.cache),
     }
-    if top.calibration.endswith("labelled") and not light["split"].calibration_trials:
+    if top.calibration not in ("none", "online") and not light["split"].calibration_trials:
         raise EmgnetError(
             f"calibration={top.calibration} has no trials to calibrate on. Add "
             "split.calibration_trials=1, with split=cross_session or split=cross_subject."
@@ -93,6 +97,7 @@ def build(config: dict[str, Any]) -> tuple["Experiment", Tracker]:
     from emgnet.evaluation.experiment import Experiment
     from emgnet.features.base import Feature
     from emgnet.models.base import Model
+    from emgnet.training.augmentation import Augmentation
 
     return Experiment(
         data=data,
@@ -103,5 +108,20 @@ def build(config: dict[str, Any]) -> tuple["Experiment", Tracker]:
         calibration=top.calibration,
         rest=top.rest,
         unfamiliar=top.unfamiliar,
+        pretrained=None if top.pretrained is None else _pretrained(top.pretrained),
+        augment=[
+            values if callable(values) else instance(Augmentation, values)
+            for values in (top.augment or {}).values()
+        ],
         **light,
     ), tracker
+
+
+def _pretrained(given: Any) -> "Pretrained":
+    """From a decoder, or its folder."""
+    from emgnet.decoding.decoder import Decoder, load
+    from emgnet.training.pretraining import Pretrained
+
+    decoder = given if isinstance(given, Decoder) else load(Path(str(given)).expanduser())
+    name = "the given decoder" if decoder is given else str(given)
+    return Pretrained(name, decoder._front, decoder._classifier, decoder.classes)

@@ -12,6 +12,7 @@ from emgnet.decoding.decoder import Decoder
 from emgnet.decoding.guard import Guard
 from emgnet.evaluation import illustrations, metrics
 from emgnet.evaluation.experiment import Experiment
+from emgnet.evaluation.new_person import compare
 from emgnet.evaluation.replay import Replay
 from emgnet.features.frontend import FrontEnd
 from emgnet.training.classifier import Classifier
@@ -40,10 +41,18 @@ class FoldRunner:
         data = self.plan.load(fold, experiment.trainer.device(), watch, self._draw)
         with watch("train"):
             classifier, fitted, validation_accuracy = train_fold(
-                experiment.model, data, experiment.trainer.replace(watched), experiment.seed
+                experiment.model,
+                data,
+                experiment.trainer.replace(watched),
+                experiment.seed,
+                experiment.pretrained,
             )
         front, classes, windows = data.front, data.classes, data.subjects[fold.subject]
-        if fold.calibration and experiment.calibration.endswith("labelled"):
+        compared: dict[str, Any] = {}
+        if fold.calibration and experiment.calibration == "pretrained":
+            with watch("calibrate"):
+                classifier, compared["pretraining"] = compare(experiment, data, classifier)
+        elif fold.calibration and experiment.calibrates:
             with watch("calibrate"):
                 front, classifier = self._calibrate(fold, classifier.cpu(), classes)
         drawn = self.drawn.get(fold.subject, {})
@@ -60,6 +69,7 @@ class FoldRunner:
             **self._trial_lists(fold),
             "validation_accuracy": validation_accuracy,
             **scores,
+            **compared,
             "chosen": fitted.chosen,
             "history": fitted.history,
             "refit_history": fitted.refit_history,

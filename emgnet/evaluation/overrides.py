@@ -10,7 +10,7 @@ from emgnet.core.errors import EmgnetError, suggestion
 
 CONF = Path(conf.__file__).parent
 
-_TEXT_KEYS = ["out", "hydra.run.dir", "hydra.sweep.dir", "cache.dir"]
+_TEXT_KEYS = ["out", "hydra.run.dir", "hydra.sweep.dir", "cache.dir", "pretrained"]
 _TEXT_KEYS += ["data.root", "data.pattern", "data.label_column", "data.url"]
 _LIST_KEYS = ("data.subjects", "data.sessions", "data.channels", "data.ignore_labels")
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from os import PathLike
 from typing import Any
 
 from torch import nn
@@ -13,6 +14,7 @@ from emgnet.evaluation.config import plain
 from emgnet.features import Feature, Raw
 from emgnet.models import Model
 from emgnet.models.custom import Custom
+from emgnet.training.augmentation import as_augmentations
 
 
 def configure(
@@ -31,6 +33,7 @@ def configure(
     features = list(features) if isinstance(features, list | tuple) else [features]
     if names := [feature for feature in features if isinstance(feature, str)]:
         arguments.append(f"features=[{','.join(names)}]")
+    augment = given.pop("augment", None)
     for key in hydra.groups().keys() & given.keys():
         if isinstance(given[key], str):
             arguments.append(f"{key}={given.pop(key)}")
@@ -49,6 +52,12 @@ def configure(
             raise EmgnetError(
                 "features holds two of one kind. Keep one, or subclass with a new name."
             )
+    if isinstance(augment, Mapping):
+        given["augment"] = augment
+    elif augment is not None:
+        config["augment"] = {str(i): one for i, one in enumerate(as_augmentations(augment))}
+    if isinstance(given.get("pretrained"), PathLike):
+        given["pretrained"] = str(given["pretrained"])
     for key, value in given.items():
         if key not in config:
             raise EmgnetError(f"There is no setting {key}. {suggestion(key, config)}")
@@ -69,7 +78,13 @@ def recorded(config: Mapping[str, Any]) -> dict[str, Any]:
         target = {"_target_": f"{type(value).__module__}.{type(value).__qualname__}"}
         if not isinstance(value, Settings):
             return value.tolist() if hasattr(value, "tolist") else target
-        chosen_by_class = value.key.partition(".")[0] in ("data", "features", "model", "logger")
+        chosen_by_class = value.key.partition(".")[0] in (
+            "data",
+            "features",
+            "model",
+            "logger",
+            "augment",
+        )
         return (target if chosen_by_class else {}) | value.settings()
 
     content: dict[str, Any] = json.loads(json.dumps(config, default=described))

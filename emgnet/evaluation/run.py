@@ -30,7 +30,7 @@ from emgnet.training.plan import Plan
 from emgnet.training.trackers import Job, Tracker, Tracking
 from emgnet.training.trainer import Watch
 
-_EXTRAS = ("wearer", "unfamiliar")
+_EXTRAS = ("wearer", "unfamiliar", "pretraining")
 _LIBRARIES = ("torch", "lightning", "numpy", "scipy", "numba")
 
 

@@ -75,7 +75,10 @@ class FrontEnd:
 
     def describe(self, windows: Tensor, features: Sequence[Feature] | None = None) -> Tensor:
         """The values of the given features, by default all, for one batch of windows."""
-        clean = self.preprocess.denoised(windows)
+        return self.values(self.preprocess.denoised(windows), features)
+
+    def values(self, clean: Tensor, features: Sequence[Feature] | None = None) -> Tensor:
+        """`describe` for windows that are denoised already."""
         values = [feature.forward(clean) for feature in features or self.features]
         return values[0] if len(values) == 1 else torch.cat(values, 1)
 

@@ -39,6 +39,10 @@ class Scaler(nn.Module):
         x = (staged - self.mean).div_(self.scale)
         return x.clamp_(-_LIMIT, _LIMIT) if self.standardised else x
 
+    def inputs(self, values: Tensor) -> Tensor:
+        """Both steps."""
+        return self.scaled(self.staged(values))
+
     def fit_stages(self, values: Tensor) -> Tensor:
         """Fit the features' stages, and return the staged values."""
         self.to(values.device)

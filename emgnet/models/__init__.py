@@ -9,8 +9,10 @@ from emgnet.models.dnn import DNN
 from emgnet.models.feedforward import FFNN, Cascade
 from emgnet.models.knn import KNN
 from emgnet.models.lda import LDA
+from emgnet.models.relevance_ridge import RelevanceRidge
 from emgnet.models.relevance_svm import RelevanceSVM
 from emgnet.models.svm import SupportVectorMachine
+from emgnet.models.tcn import TCN
 
 if TYPE_CHECKING:
     from emgnet.models.estimator import SVM
@@ -21,10 +23,12 @@ __all__ = [
     "KNN",
     "LDA",
     "SVM",
+    "TCN",
     "Cascade",
     "ConvNet",
     "MinibatchNetwork",
     "Model",
+    "RelevanceRidge",
     "RelevanceSVM",
     "SupportVectorMachine",
 ]

@@ -69,6 +69,8 @@ class Network(Model):
     """
 
     full_batch: ClassVar[bool] = True  # whether each step needs all examples
+    any_offset: ClassVar[bool] = False  # whether training windows are cut anew for each batch
+    tuning_epochs: ClassVar[int] = 6  # of calibration, if it takes the signal itself
 
     epochs: Count = 40
     patience: Count = 5
@@ -83,6 +85,17 @@ class Network(Model):
     def examples(self, examples: Examples, training: bool) -> Examples:
         """What `logits` is trained on, if that is not whole windows."""
         return examples
+
+    def examples_a_window(self) -> int:
+        return 1
+
+    def drawn(self, x: Tensor) -> Tensor:
+        """For a batch of windows that were cut anew: one input of `logits` from each."""
+        return x
+
+    def least_epochs(self) -> int:
+        """No earlier epoch counts as the best."""
+        return 1
 
     def logits(self, x: Tensor) -> Tensor:
         scores: Tensor = self(x)

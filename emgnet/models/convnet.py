@@ -38,6 +38,7 @@ class ConvNet(MinibatchNetwork):
 
     name = "convnet"
     standardised = False
+    tuning_epochs = 1
 
     dropout: Share = 0.5
     schedule: Literal["adamw", "paper"] = "adamw"
@@ -58,6 +59,7 @@ class ConvNet(MinibatchNetwork):
 
     def setup(self, inputs: int, classes: int, layout: Layout) -> None:
         self.samples = layout.samples
+        self.voters = layout.samples  # about so many frames of a window vote
         self.grid = nn.Buffer(
             torch.tensor(layout.grid or [[i] for i in range(len(layout.channels))])
         )
@@ -88,13 +90,21 @@ class ConvNet(MinibatchNetwork):
         stride = 1 if training else -(-len(y) // _VALIDATION_FRAMES)
         return x[::stride], y[::stride]
 
+    def examples_a_window(self) -> int:
+        return self.samples
+
+    def drawn(self, x: Tensor) -> Tensor:
+        frame = torch.randint(self.samples, (len(x), 1, 1), device=x.device)
+        return x.unflatten(1, (-1, self.samples)).take_along_dim(frame, 2)[..., 0]
+
     def logits(self, x: Tensor) -> Tensor:
         parts = [x] if self.training else x.split(_FRAMES_AT_ONCE)
         return torch.cat([self.layers(part[:, None, self.grid]) for part in parts])
 
     def forward(self, x: Tensor) -> Tensor:
         """The logarithm of the votes. Mean probabilities break ties, and are worth half a vote."""
-        each = self.logits(self.frames(x)).softmax(1).unflatten(0, (-1, self.samples))
+        frames = x.unflatten(1, (-1, self.samples)).mT[:, :: max(1, self.samples // self.voters)]
+        each = self.logits(frames.flatten(0, 1)).softmax(1).unflatten(0, frames.shape[:2])
         votes = nn.functional.one_hot(each.argmax(2), each.shape[2]).sum(1)
         return (votes + each.mean(1) / 2 + 1e-6).log()
 

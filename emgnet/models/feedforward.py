@@ -11,11 +11,15 @@ from emgnet.core.settings import Count, Counts
 from emgnet.models.base import Network
 from emgnet.models.scg import ScaledConjugateGradient
 
+_PENALTY = 1e-3
+
 
 class FFNN(Network):
     """A feed-forward network with sigmoid hidden layers (Vasanthi and Jayasree 2020).
 
-    It is trained on all windows at once, by scaled conjugate gradient.
+    It is trained on all windows at once, by scaled conjugate gradient, with a small penalty on the
+    weights. It does not stop in the first third of its epochs, where one odd validation trial would
+    end it before the hidden layer has told the gestures apart.
 
     Args:
         hidden: The width of each hidden layer. By default there is one, as wide as the number of
@@ -42,6 +46,16 @@ class FFNN(Network):
             x = torch.cat([x, layer(x).sigmoid()], 1) if self.cascades else layer(x).sigmoid()
         scores: Tensor = output(x)
         return scores
+
+    def loss(self, logits: Tensor, y: Tensor) -> Tensor:
+        loss = super().loss(logits, y)
+        if not self.training:
+            return loss
+        weights = (p for name, p in self.named_parameters() if name.endswith("weight"))
+        return loss + _PENALTY / 2 * sum(weight.square().sum() for weight in weights)
+
+    def least_epochs(self) -> int:
+        return self.epochs // 3
 
     def optimizer(self) -> torch.optim.Optimizer:
         return ScaledConjugateGradient(self.parameters())

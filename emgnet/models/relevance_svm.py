@@ -1,4 +1,4 @@
-"""The model of `+experiment=best`."""
+"""The model of `+experiment=best_svm`."""
 
 import torch
 from torch import Tensor, nn

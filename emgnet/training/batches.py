@@ -1,5 +1,6 @@
 """The loaders of `EMGDataModule`: batches are picked from tensors that stay on their device."""
 
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,6 +8,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import StackDataset
 
+from emgnet.core.seeding import seeded
 from emgnet.training.fold_data import Cuts
 
 Served = tuple[Tensor | Cuts, Tensor]
@@ -49,7 +51,7 @@ class ShuffledBatches(Batches):
     ) -> None:
         super().__init__(examples, -(-sizes[0] // world))
         self.sizes, self.rank, self.world = sizes, rank, world
-        self.generator = torch.Generator().manual_seed(seed)
+        self.seed, self.generator = seed, torch.Generator().manual_seed(seed)
         self.epochs, self.done = 0, 0
 
     @property
@@ -75,7 +77,14 @@ class ShuffledBatches(Batches):
         order = self._order()[: sum(self.sizes)].to(y.device)
         for number, batch in enumerate(order.split(self.sizes)):
             share = batch[self.rank :: self.world]
-            yield None if number < done else (x[share], y[share])
+            if number < done:
+                yield None
+            elif isinstance(x, Cuts):  # a seed for each batch, so that a resumed run draws the same
+                with seeded(zlib.crc32(f"{self.seed}/{self.epochs}/{number}/{self.rank}".encode())):
+                    drawn = x[share]
+                yield drawn, y[share]
+            else:
+                yield x[share], y[share]
 
 
 def even_sizes(examples: int, size: int, most: int | None) -> list[int]:

@@ -20,11 +20,12 @@ from emgnet.features.frontend import FrontEnd
 from emgnet.features.scaler import Scaler
 from emgnet.models.base import Examples, Network
 from emgnet.models.custom import Custom
+from emgnet.training.augmentation import Augment, as_augmentations, check_trains_on_batches
 from emgnet.training.batches import Batches, Served, ShuffledBatches, even_sizes, full_sizes
 from emgnet.training.cache import FeatureCache
 from emgnet.training.classifier import Classifier
 from emgnet.training.fitting import adopt
-from emgnet.training.fold_data import FoldData
+from emgnet.training.fold_data import Cuts, FoldData
 from emgnet.training.plan import Pipeline, Plan
 
 _BATCH_SIZE, _VALIDATION_SIZE = 64, 4096
@@ -51,9 +52,12 @@ class EMGDataModule(LightningDataModule):
         window: A `Window`, or its keys as a dict.
         split: A `Split`, its keys as a dict, or a protocol's name.
         fold: One of `folds`, or its index there. It must be given if there are several.
+        augment: A callable on `(batch, channels, time)`, such as `emgnet.augment.Gain()`, its
+            name, or a list. Training windows are then cut at any offset, and get their features
+            batch by batch.
         batch_size: Windows in a batch of each process. By default 64, or what one of emgnet's
             networks asks for. `FFNN` and `Cascade` always take all windows at once.
-        seed: For the order of the training batches.
+        seed: For the order of the training batches, and their augmentation.
         cache: The keys `dir` and `max_gb` of the feature cache, as a dict.
 
     Example:
@@ -73,6 +77,7 @@ class EMGDataModule(LightningDataModule):
         window: Window | Keys | None = None,
         split: Split | Keys | str | None = None,
         fold: str | int | None = None,
+        augment: Augment | str | Sequence[Augment | str] | None = None,
         batch_size: int | None = None,
         seed: int = 0,
         cache: FeatureCache | Keys | None = None,
@@ -86,6 +91,7 @@ class EMGDataModule(LightningDataModule):
             window=Window.of(window),
             split=Split.of(split),
             cache=FeatureCache.of(cache),
+            augment=as_augmentations(augment),
         )
 
     def _start(self, batch_size: int | None, seed: int) -> None:
@@ -173,6 +179,13 @@ class EMGDataModule(LightningDataModule):
         rank, world = (
             (self.trainer.global_rank, self.trainer.world_size) if self.trainer else (0, 1)
         )
+        x, y = examples
+        if network and isinstance(
+            x, Cuts
+        ):  # each draw differs, so an epoch may take a window often
+            size, most = network.batches(len(y))
+            times = -(-size * most // len(y)) if most else network.examples_a_window()
+            examples = x.drawn(network.drawn).repeated(times), y.repeat(times)
         count = len(examples[1])
         if network and (network.full_batch or not self.batch_size):
             size, most = network.batches(count)
@@ -242,11 +255,15 @@ class EMGDataModule(LightningDataModule):
         elif not (trials := getattr(self.fold, role)):
             examples = None
         elif self._windows and not network:
-            return self._data.cuts(trials)
+            cuts, y = self._data.cuts(trials)
+            return cuts.drawn() if role == "train" and self._data.augment else cuts, y
+        elif role == "train" and self._data.draws(network):
+            check_trains_on_batches(network, self._data.augment)
+            cuts, y = self._data.cuts(trials)
+            return cuts.drawn(self._data.front.values, self._scaler(network).inputs), y
         else:
-            scaler = self._scaler(network)
             x, y = self._data.examples(trials, overlap=role == "test" or None)
-            examples = scaler.scaled(scaler.staged(x)), y
-        if examples and network and role != "test":
+            examples = self._scaler(network).inputs(x), y
+        if examples and network and role != "test" and not isinstance(examples[0], Cuts):
             return network.examples(examples, training=role == "train")
         return examples

@@ -2,37 +2,40 @@
 
 import copy
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from emgnet.core.seeding import seeded
 from emgnet.features.frontend import FrontEnd
 from emgnet.features.scaler import Scaler
 from emgnet.models.base import Examples, Fitted, Model
 from emgnet.training.classifier import Classifier
-from emgnet.training.fold_data import FoldData
+from emgnet.training.fold_data import Cuts, FoldData
+from emgnet.training.pretraining import Pretrained
 from emgnet.training.profile import Limits, Pattern
 from emgnet.training.trainer import Trainer
 
 
-@contextmanager
-def seeded(seed: int) -> Iterator[None]:
-    """Seed torch for a while, and leave the caller's random numbers as they were."""
-    cards = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else ()
-    with torch.random.fork_rng(cards):
-        torch.default_generator.manual_seed(seed)
-        if cards:
-            torch.cuda.manual_seed_all(seed)
-        yield
-
-
 def train_fold(
-    model: Model, data: FoldData, trainer: Trainer, seed: int
+    model: Model, data: FoldData, trainer: Trainer, seed: int, start: Pretrained | None = None
 ) -> tuple[Classifier, Fitted, float | None]:
     """`train_classifier` on a fold's trials. A fold that tests nothing always trains on all."""
     fold = data.fold
+
+    def new(chosen: dict[str, Any] | None) -> Classifier:
+        classifier = Classifier(model, data.front, len(data.classes), chosen)
+        if start:
+            start.hand_over(classifier, data.classes)
+        return classifier
+
+    def cuts(with_validation: bool) -> tuple[Cuts, Tensor] | None:
+        trials = fold.train + fold.validation * with_validation
+        return data.cuts(trials) if data.draws(model) else None
+
     classifier, fitted, scores = train_classifier(
         model,
         data.front,
@@ -41,6 +44,8 @@ def train_fold(
         data.examples(fold.validation) if fold.validation else None,
         trainer if fold.test else trainer.replace(refit=True),
         zlib.crc32(f"{seed}/{fold.name}".encode()),
+        new,
+        cuts,
     )
     _profile(classifier, data, scores)
     if scores is None:
@@ -71,6 +76,7 @@ def _profile(classifier: Classifier, data: FoldData, scores: Tensor | None) -> N
     """Add what a decoder needs to know of the signal. `scores` are of the validation windows."""
     fold, layout = data.fold, data.front.layout
     trials = fold.train + fold.validation
+    classifier.people = sorted({*classifier.people, *data.people(trials)})
     classifier.maps = nn.Buffer(data.maps(trials))
     classifier.limits = Limits.of(data.health(trials))
     classifier.pattern = pattern = Pattern.of(*data.character(trials), layout)
@@ -89,23 +95,32 @@ def train_classifier(
     validation: Examples | None,
     trainer: Trainer,
     seed: int,
+    new: Callable[[dict[str, Any] | None], Classifier] | None = None,
+    cuts: Callable[[bool], tuple[Cuts, Tensor] | None] = lambda _: None,
 ) -> tuple[Classifier, Fitted, Tensor | None]:
     """Fit, choose settings and a temperature on `validation`, then refit on both.
 
     Also returns the validation examples' scores from before the refit.
+
+    Args:
+        new: Makes an untrained classifier, with the settings that validation chose.
+        cuts: Gives the windows to draw from, if any, without or with the validation trials.
     """
+    new = new or partial(Classifier, model, front, classes)
     with seeded(seed):
-        classifier = Classifier(model, front, classes)
+        classifier = new(None)
         staged = classifier.fit_stages(train[0]), train[1]
         if validation is None:
-            return classifier, classifier.fit_model(staged, None, trainer), None
+            return classifier, classifier.fit_model(staged, None, trainer, cuts(False)), None
         held_out, y = classifier.staged(validation[0]), validation[1]
-        fitted = classifier.fit_model(staged, (held_out, y), trainer)
+        fitted = classifier.fit_model(staged, (held_out, y), trainer, cuts(False))
         scores = classifier.scores(held_out)
         if trainer.refit:
-            classifier = Classifier(model, front, classes, fitted.chosen)
+            classifier = new(fitted.chosen)
             both = classifier.fit_stages(torch.cat([train[0], validation[0]]))
-            refitted = classifier.fit_model((both, torch.cat([train[1], y])), None, trainer)
+            refitted = classifier.fit_model(
+                (both, torch.cat([train[1], y])), None, trainer, cuts(True)
+            )
             fitted.refit_history = refitted.history
     classifier.chosen = fitted.chosen
     classifier.temperature.fill_(_temperature(scores, y))

@@ -72,7 +72,9 @@ def train_network(
 
     names = dict.fromkeys([*_FIRST_CURVES[: 2 if validation is None else 4], *history[-1]])
     curves = {n: np.nan_to_num([epoch.get(n, 0.0) for epoch in history]).tolist() for n in names}
-    return Fitted({} if validation is None else {"epochs": best_epoch(history) + 1}, curves)
+    if validation is None:
+        return Fitted({}, curves)
+    return Fitted({"epochs": best_epoch(history, network.least_epochs()) + 1}, curves)
 
 
 def _finished(network: Network, history: list[Epoch]) -> State:

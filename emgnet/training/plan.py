@@ -17,6 +17,7 @@ from emgnet.data.splits import Fold, Split
 from emgnet.data.survey import survey
 from emgnet.features.base import Feature
 from emgnet.features.frontend import FrontEnd
+from emgnet.training.augmentation import Augment, Augmentation
 from emgnet.training.cache import FeatureCache
 from emgnet.training.fold_data import FoldData
 from emgnet.training.windows import SubjectWindows
@@ -32,6 +33,7 @@ class Pipeline:
     window: Window = field(default_factory=Window)
     split: Split = field(default_factory=Split)
     cache: FeatureCache = field(default_factory=FeatureCache)
+    augment: Sequence[Augment] = ()
 
     def __post_init__(self) -> None:
         self.split = self.split.suited_to(self.data)
@@ -60,6 +62,10 @@ class Plan:
         preprocess = pipeline.preprocess.suited_to(found.rate_hz, data.filters())
         preprocess.denoised(torch.zeros(1, samples))
         self.front = FrontEnd(layout, preprocess, pipeline.features)
+        self._augment = [
+            one.suited_to(layout) if isinstance(one, Augmentation) else one
+            for one in pipeline.augment
+        ]
         # The survey ends with the first subject, whose files thus need not be read again.
         self._surveyed: dict[str, list[Recording]] = {next(iter(data.files)): recordings}
         self._held: dict[str, SubjectWindows] = {}
@@ -98,9 +104,11 @@ class Plan:
                     windows = SubjectWindows(recordings, self.front, device)
                     if look:
                         look(subject, windows)
-                    windows.compute(self.pipeline.cache)
+                    windows.compute(self.pipeline.cache, keep_signal=bool(self._augment))
                 self._held[subject] = windows
-        return FoldData(fold, self.classes(fold), self.front, self._held)
+        return FoldData(
+            fold, self.classes(fold), self.front, self._held, self._augment, data.public_name
+        )
 
     def classes(self, fold: Fold) -> list[str]:
         """The gestures that a fold trains on, in the data set's order."""

@@ -35,10 +35,11 @@ class Latest(Logger):
         """The run's config is logged by its tracker."""
 
 
-def best_epoch(history: list[Epoch]) -> int:
-    """Counted from 0: the first epoch with the least validation loss."""
+def best_epoch(history: list[Epoch], least: int) -> int:
+    """Counted from 0: the first epoch with the least validation loss, once `least` are done."""
     losses = [epoch["validation_loss"] for epoch in history]
-    return min(range(len(losses)), key=lambda i: math.inf if math.isnan(losses[i]) else losses[i])
+    late = range(max(0, min(least, len(losses)) - 1), len(losses))
+    return min(late, key=lambda i: math.inf if math.isnan(losses[i]) else losses[i])
 
 
 class Supervisor(RunsLast):
@@ -86,7 +87,7 @@ class Supervisor(RunsLast):
             self.report(self.history[-1])
         epoch = trainer.current_epoch
         if module.stops_early:
-            best = best_epoch(self.history)
+            best = best_epoch(self.history, module.network.least_epochs())
             if best == epoch:
                 self.best = {k: v.clone() for k, v in module.network.state_dict().items()}
             trainer.should_stop |= epoch - best >= module.network.patience

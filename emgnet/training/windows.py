@@ -25,6 +25,7 @@ class SubjectWindows:
         segment: For each window, its segment.
         start: For each window, its first sample in its recording.
         position: The same in `filtered`, where the recordings stand end to end.
+        room: For each window, the offsets up to the next one, or up to the end of its stretch.
         levels: For each window on a grid, its log RMS by channel, once `compute` has run.
         health, character: For each window, what the guard and adaptation see, likewise.
         recording: For each window, the index of its recording.
@@ -34,7 +35,7 @@ class SubjectWindows:
         self.recordings, self.front, self.device = recordings, front, device
         self.edges = np.cumsum([0] + [recording.signal.shape[1] for recording in recordings])
         self.trials: list[Trial] = []
-        starts, offsets = [], []
+        starts, offsets, room = [], [], []
         for recording, offset in zip(recordings, self.edges, strict=False):
             for segment in recording.segments:
                 self.trials.append(Trial.of(recording, segment))
@@ -43,6 +44,9 @@ class SubjectWindows:
                     np.array([s for a, b in stretches for s in front.layout.starts(a, b)], int)
                 )
                 offsets.append(offset)
+                last = front.layout.samples - 1
+                room += [b - last - s for a, b in stretches for s in front.layout.starts(a, b)]
+        self.room = np.array(room, int).clip(max=front.layout.step)
         self.segment = np.repeat(np.arange(len(starts)), [len(own) for own in starts])
         self.start = np.concatenate(starts)
         self.position = self.start + np.array(offsets)[self.segment]
@@ -59,7 +63,7 @@ class SubjectWindows:
                 self.front.filter_into(out[:, offset + a : offset + b], recording.signal[:, a:b])
         return torch.from_numpy(out).to(self.device)
 
-    def compute(self, cache: FeatureCache) -> None:
+    def compute(self, cache: FeatureCache, keep_signal: bool = False) -> None:
         """Compute or fetch each feature set, then let go of the signals."""
         filtered = self.filtered
         self._measure(filtered.cpu().numpy())
@@ -79,7 +83,8 @@ class SubjectWindows:
                 for f in self.front.features
             ]
             self._values = torch.cat([part.to(self.device) for part in parts], 1)
-            del self.filtered
+            if not keep_signal:
+                del self.filtered
         self.recordings = []
 
     def _measure(self, filtered: np.ndarray) -> None:

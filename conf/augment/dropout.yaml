@@ -1,0 +1,3 @@
+dropout:
+  _target_: emgnet.augment.ChannelDropout
+  share: 0.05

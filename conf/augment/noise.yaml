@@ -1,0 +1,3 @@
+noise:
+  _target_: emgnet.augment.Noise
+  level: 0.05

@@ -1,0 +1,3 @@
+shift:
+  _target_: emgnet.augment.TimeShift
+  most: 0.1

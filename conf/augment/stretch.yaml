@@ -1,0 +1,3 @@
+stretch:
+  _target_: emgnet.augment.TimeStretch
+  most: 0.05

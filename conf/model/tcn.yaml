@@ -1,0 +1,13 @@
+_target_: emgnet.models.TCN
+filters: 32
+correlated: 16
+kernel_ms: 8
+hidden: 96
+dropout: 0.2
+noise: 0.5
+steps: 50
+epochs: 20
+batch_size: 48
+learning_rate: 0.006
+weight_decay: 0.05
+label_smoothing: 0.1

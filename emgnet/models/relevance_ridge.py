@@ -1,0 +1,139 @@
+"""The model of `+experiment=best`."""
+
+from itertools import combinations
+
+import torch
+from torch import Tensor, nn
+
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, Positive
+from emgnet.models.base import Examples, Model, Training, class_means
+
+_VIEWS = ((2.0, 0.3), (1.0, 0.0), (0.5, 0.2))  # the power of relevance, and the whitening
+_AXES = 64  # of the scatter within classes, which whitening shrinks
+_CENTRE_VALUES, _LEAST_CENTRES = 650_000, 768
+_SHARPNESS, _OVERALL = 4.0, 3.0  # the weights of the pairs' margins, and of one against all
+_ROWS = 1024
+
+
+class RelevanceRidge(Model):
+    """Kernel ridge classifiers on three weightings of the inputs, whose scores are added.
+
+    An input's relevance is the share of its variance that lies between classes. The views weight
+    by its square, by itself and by its root, and two partly whiten the scatter within classes.
+    Each fits every pair of classes, and the first also each class against all others.
+
+    Beyond `centres` windows, all are still fitted, but with kernels around a sample of them
+    (Nyström's method). Time then grows linearly, and the size stays the same.
+
+    Args:
+        ridge: The weight of the penalty.
+        gamma: The RBF's gamma, in units of one over the inputs' total variance.
+        centres: The most kernel centres. With over 300 inputs there are fewer, down to 768.
+        most_inputs: Only this many inputs, the most relevant, are used.
+    """
+
+    name = "relevance_ridge"
+
+    ridge: Positive = 0.1
+    gamma: Positive = 0.7
+    centres: Count = 2048
+    most_inputs: Count = 1024
+
+    def setup(self, inputs: int, classes: int, layout: Layout) -> None:
+        self.classes = classes
+        self.kept = nn.Buffer(torch.arange(min(inputs, self.most_inputs)))
+        # A view's squared length of x is Σ weights x² - |x axes|².
+        self.weights, self.axes = nn.Buffer(torch.empty(0)), nn.Buffer(torch.empty(0))
+        # `vectors` has equally many centres for each class. Padding has coefficients of zero.
+        self.vectors, self.lengths = nn.Buffer(torch.empty(0)), nn.Buffer(torch.empty(0))
+        self.pairs, self.bias, self.overall = (nn.Buffer(torch.empty(0)) for _ in range(3))
+
+    def fit(self, train: Examples, validation: Examples | None, trainer: Training) -> None:
+        x, y = train
+        between = class_means(x, y, self.classes).var(0, correction=0)
+        self.kept.copy_(between.topk(len(self.kept)).indices)
+        x, relevance = x[:, self.kept], between[self.kept] + 1e-6
+        views = [self._view(x, y, relevance**power, whitening) for power, whitening in _VIEWS]
+        self.weights, self.axes = (nn.Buffer(torch.stack(own)) for own in zip(*views, strict=True))
+
+        members = [(y == k).nonzero()[:, 0] for k in range(self.classes)]
+        room = min(self.centres, max(_LEAST_CENTRES, _CENTRE_VALUES // x.shape[1]))
+        each = min(max(map(len, members)), max(2, room // self.classes))
+        counts = [min(each, len(own)) for own in members]
+        vectors = x.new_zeros(self.classes, each, x.shape[1])
+        for k, (own, count) in enumerate(zip(members, counts, strict=True)):
+            vectors[k, :count] = x[own[torch.arange(count, device=x.device) * len(own) // count]]
+        self.vectors = nn.Buffer(vectors.flatten(0, 1))
+        self.lengths = nn.Buffer((self._dual(self.vectors) * self.vectors).sum(2)[:, None])
+        real = [k * each + torch.arange(count, device=x.device) for k, count in enumerate(counts)]
+        self._solve([x[own] for own in members], real)
+
+    def _view(self, x: Tensor, y: Tensor, scale: Tensor, whitening: float) -> tuple[Tensor, Tensor]:
+        x = (x - x.mean(0)) * scale
+        within = x - class_means(x, y, self.classes)[y]
+        axes = x.new_zeros(x.shape[1], min(_AXES, x.shape[1]))
+        if whitening:
+            scatter = (within.T @ within).double()
+            values, vectors = torch.linalg.eigh(scatter / (scatter.diagonal().mean() + 1e-30))
+            odds = whitening / (1 - whitening) * values.clamp(min=0)
+            axes = (vectors * (odds / (1 + odds)).sqrt())[:, -_AXES:].to(x.dtype)
+        variance = (x.square().sum() - (x @ axes).square().sum()) / len(x)
+        scale = scale * (self.gamma / (variance + 1e-20)).sqrt()
+        return scale.square(), scale[:, None] * axes
+
+    def _dual(self, x: Tensor) -> Tensor:
+        """`(views, batch, inputs)`: its product with a vector is that view's inner product."""
+        return x * self.weights[:, None] - x @ self.axes @ self.axes.mT
+
+    def _kernels(self, x: Tensor) -> Tensor:
+        """`(batch, inputs)` → `(views, batch, centres)`."""
+        dual = self._dual(x)
+        own = (dual * x).sum(2, keepdim=True)
+        return (nn.functional.linear(2 * dual, self.vectors) - own - self.lengths).exp()
+
+    def _solve(self, members: list[Tensor], real: list[Tensor]) -> None:
+        """Least squares to targets of ±1. `real` are the indices of each class's centres."""
+        classes, views, every = self.classes, len(_VIEWS), torch.cat(real)
+        among = self._kernels(self.vectors)
+        pairs = among.new_zeros(views, len(self.vectors), classes)
+        kernels = [torch.cat([self._kernels(x) for x in own.split(_ROWS)], 1) for own in members]
+        for a, b in combinations(range(classes), 2):
+            centres = torch.cat([real[a], real[b]])
+            parts = [kernels[k].index_select(2, centres) + 1 for k in (a, b)]  # 1 gives a bias
+            targets = among.new_tensor([[1.0], [-1.0]])
+            found = self._ridge(parts, targets, among[:, centres[:, None], centres] + 1)[..., 0]
+            pairs[:, real[a], b], pairs[:, real[b], a] = (
+                found[:, : len(real[a])],
+                -found[:, len(real[a]) :],
+            )
+        pairs = (_SHARPNESS / views * pairs).unflatten(1, (classes, -1))
+        self.pairs, self.bias = nn.Buffer(pairs), nn.Buffer(pairs.sum((0, 2)))
+
+        targets = _OVERALL * (torch.eye(classes, device=among.device) - 1 / classes)
+        overall = among.new_zeros(len(self.vectors), classes)
+        parts = [own[0].index_select(1, every) for own in kernels]
+        overall[every] = self._ridge(parts, targets, among[0, every[:, None], every])
+        self.overall = nn.Buffer(overall)
+
+    def _ridge(self, parts: list[Tensor], targets: Tensor, among: Tensor) -> Tensor:
+        """Each part holds one class's kernels `(..., windows, centres)`, and has a target row."""
+        dtype, among, targets = among.dtype, among.double(), targets.double()
+        eye = torch.eye(among.shape[-1], dtype=among.dtype, device=among.device)
+        counts = [part.shape[-2] for part in parts]
+        if sum(counts) == len(eye):  # every window is a centre
+            left = among + self.ridge * eye
+            right = torch.cat([t.expand(n, -1) for t, n in zip(targets, counts, strict=True)])
+        else:
+            left, right = self.ridge * (among + 1e-4 * eye), targets.new_zeros(())
+            for part, target in zip(parts, targets, strict=True):
+                for rows in (rows.double() for rows in part.split(4 * _ROWS, -2)):
+                    left += rows.mT @ rows
+                    right = right + rows.sum(-2)[..., None] * target
+        return torch.cholesky_solve(right, torch.linalg.cholesky_ex(left).L).to(dtype)
+
+    def forward(self, x: Tensor) -> Tensor:
+        kernels = self._kernels(x[:, self.kept])
+        by_class = kernels.unflatten(2, (self.classes, -1)).transpose(1, 2)
+        support = (by_class @ self.pairs).sum(0).transpose(0, 1) + self.bias
+        return kernels[0] @ self.overall - (support.mT - support).logsumexp(2)

@@ -1,0 +1,136 @@
+"""A small temporal convolutional network on the filtered signal."""
+
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor, nn
+
+from emgnet.core.errors import EmgnetError
+from emgnet.core.layout import Layout
+from emgnet.core.settings import Count, NonNegative, Positive, Share
+from emgnet.models.base import MinibatchNetwork
+
+_POSITIONS_HZ, _ENVELOPE_HZ = 800, 200  # the rates at which the two layers run
+_SECOND_TAPS, _OWN_FILTERS = 4, 4
+
+
+class TCN(MinibatchNetwork):
+    """Two convolutions over time, statistics of their outputs, and a dense head.
+
+    A window is scaled by its RMS, which is added back to the log amplitudes. The first layer sees
+    whitened patches of all channels. It gives amplitudes, asymmetries and correlations, and the
+    second layer looks at its envelopes. A few filters also see each channel alone.
+
+    Args:
+        filters: Filters of the first layer whose amplitude and shape are taken.
+        correlated: Further filters, whose correlations with each other are taken.
+        kernel_ms: Their length. It is at least 3 samples, or 10 with up to four channels.
+        hidden: The width of the head.
+        dropout, noise: The share of units dropped, and the SD of noise on the statistics.
+        steps, epochs: Batches in an epoch, and epochs. It never stops early.
+        batch_size, learning_rate, weight_decay, label_smoothing: As in `DNN`.
+
+    Example:
+        data = emgnet.EMGDataModule(Grasps(subjects=["male_1"]), augment="gain")
+        lightning.Trainer(max_epochs=20).fit(emgnet.GestureModule(TCN()), datamodule=data)
+    """
+
+    name = "tcn"
+    standardised = False
+    any_offset = True
+
+    filters: Count = 32
+    correlated: Count = 16
+    kernel_ms: Positive = 8
+    hidden: Count = 96
+    dropout: Share = 0.2
+    noise: NonNegative = 0.5
+    steps: Count = 50
+    epochs: Count = 20
+    batch_size: Count = 48
+    learning_rate: Positive = 6e-3
+    weight_decay: NonNegative = 0.05
+
+    def accept(self, features: Sequence[str]) -> None:
+        if list(features) != ["raw"]:
+            raise EmgnetError(
+                f"model=tcn learns from the signal, not from features={'+'.join(features)}. "
+                "Use features=raw, or another model."
+            )
+
+    def setup(self, inputs: int, classes: int, layout: Layout) -> None:
+        self.channels = channels = len(layout.channels)
+        wanted = max(3 if channels > 4 else 10, round(self.kernel_ms * layout.rate_hz / 1000))
+        self.taps = min(wanted, layout.samples // 2)
+        self.stride = min(max(1, round(layout.rate_hz / _POSITIONS_HZ)), self.taps)
+        positions = (layout.samples - self.taps) // self.stride + 1
+        self.pool = min(max(1, round(layout.rate_hz / self.stride / _ENVELOPE_HZ)), positions)
+        self.span = min(_SECOND_TAPS, positions // self.pool)
+
+        self.whitening = nn.Buffer(torch.zeros(channels * self.taps, channels * self.taps))
+        self._whitened = False
+        self.first = nn.Linear(channels * self.taps, self.filters + self.correlated, bias=False)
+        self.second = nn.Linear(self.span * self.filters, self.filters)
+        self.own = nn.Parameter(nn.init.orthogonal_(torch.empty(self.taps, _OWN_FILTERS)))
+        row, column = torch.triu_indices(self.correlated, self.correlated, 1)
+        self.upper = nn.Buffer(row * self.correlated + column, persistent=False)
+        width = 4 * self.filters + len(self.upper) + (2 + 3 * _OWN_FILTERS) * channels
+        self.norm = nn.BatchNorm1d(width, affine=False)
+        self.dense, self.last = nn.Linear(width, self.hidden), nn.Linear(self.hidden, classes)
+
+    @torch.no_grad()
+    def _whiten(self, patches: Tensor) -> None:
+        """From the first training batch. Without it, faint high frequencies are learned slowly."""
+        self._whitened = True
+        if not self.whitening.any():
+            rows = patches.flatten(0, 1).double().cpu()
+            values, vectors = torch.linalg.eigh(rows.T @ rows / len(rows))
+            gains = (values + 1e-3 * values.mean() + 1e-12).rsqrt()
+            self.whitening.copy_(vectors * gains @ vectors.T)
+
+    def statistics(self, x: Tensor) -> Tensor:
+        """`(batch, channels, time)` → `(batch, values)`."""
+        rms = (x.square().mean((1, 2), keepdim=True) + 1e-12).sqrt()
+        x, level = x / rms, rms[:, 0].log()
+        patches = x.unfold(2, self.taps, self.stride)
+        joint = patches.transpose(1, 2).flatten(2)
+        if self.training and not self._whitened:
+            self._whiten(joint)
+        both = joint @ (self.whitening @ self.first.weight.T)
+        z, paired = both[..., : self.filters], both[..., self.filters :]
+
+        positive = z.relu()
+        size = (2 * positive.mean(1) - z.mean(1) + 1e-2).log()
+        energy = z.square().mean(1) + 1e-4
+        found = [size + level, energy.log() / 2 - size, positive.square().mean(1) / energy]
+        whole = z.shape[1] // self.pool * self.pool
+        envelopes = positive[:, :whole].unflatten(1, (-1, self.pool)).mean(2)
+        count = envelopes.shape[1] - self.span + 1
+        spans = torch.cat([envelopes[:, i : i + count] for i in range(self.span)], 2)
+        found.append((self.second(spans).relu().mean(1) + 1e-2).log())
+        unit = paired / (paired.square().sum(1, keepdim=True) + 1e-3).sqrt()
+        found.append((unit.mT @ unit).flatten(1)[:, self.upper])
+
+        alone = patches @ self.own
+        sizes, amplitude = alone.abs(), (x.abs().mean(2) + 1e-3).log()
+        logs = (sizes.mean(2) + 1e-3).log()
+        lopsided = (alone * sizes).mean(2) / (alone.square().mean(2) + 1e-6)
+        each = (logs + level[..., None], logs - 0.9 * logs[..., :1], lopsided)
+        return torch.cat([*found, amplitude + level, amplitude, *(v.flatten(1) for v in each)], 1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        x = self.norm(self.statistics(x.reshape(x.shape[0], self.channels, -1)))
+        if self.training:
+            x = nn.functional.dropout(x + self.noise * torch.randn_like(x), self.dropout)
+        x = nn.functional.dropout(self.dense(x).relu(), self.dropout, self.training)
+        scores: Tensor = self.last(x)
+        return scores
+
+    def batches(self, examples: int) -> tuple[int, int | None]:
+        return self.batch_size, self.steps
+
+    def least_epochs(self) -> int:
+        return self.epochs
+
+    def rate_factor(self, epoch: int, epochs: int, validating: bool) -> float:
+        return super().rate_factor(epoch, epochs if epochs > 0 else 2 * epoch + 1, False)

@@ -1,0 +1,69 @@
+"""Starting a new person's training from a network that was trained on others."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from emgnet.core.errors import EmgnetError
+from emgnet.core.layout import RATE_TOLERANCE
+from emgnet.core.seeding import seeded
+from emgnet.features.frontend import FrontEnd
+from emgnet.models.base import Model, Network
+from emgnet.training.classifier import Classifier
+
+
+@dataclass
+class Pretrained:
+    """The parts of a decoder, and its name for messages."""
+
+    name: str
+    front: FrontEnd
+    classifier: Classifier
+    classes: Sequence[str]
+
+    def check(self, model: Model, front: FrontEnd) -> None:
+        """Refuse to start `model`, on `front`'s inputs, from a network that does not fit."""
+        old, new, kind = self.front.layout, front.layout, self.classifier.model
+        what = f"pretrained={self.name}"
+        if not isinstance(kind, Network):
+            raise EmgnetError(
+                f"{what} holds model={kind.name}, which is no network. Pretrain with "
+                "+experiment=tcn, or adapt this decoder with emgnet calibrate."
+            )
+        if (
+            len(old.channels) != len(new.channels)
+            or abs(new.rate_hz / old.rate_hz - 1) > RATE_TOLERANCE
+        ):
+            raise EmgnetError(
+                f"{what} was trained on {len(old.channels)} channels at {old.rate_hz:g} Hz, but "
+                f"this data has {len(new.channels)} at {new.rate_hz:g} Hz. Pretrain on recordings "
+                "of the same device, or set pretrained=null."
+            )
+        if old.channels != new.channels and set(old.channels) == set(new.channels):
+            raise EmgnetError(
+                f"{what} has the channels in another order. Set "
+                f"data.channels=[{','.join(old.channels)}]."
+            )
+        theirs, ours = (
+            f"features={'+'.join(f.name for f in own.features)} model={network.name}"
+            for own, network in ((self.front, kind), (front, model))
+        )
+        if theirs != ours:
+            raise EmgnetError(f"{what} has {theirs}, but this run has {ours}. Use its experiment.")
+        try:
+            with seeded(0):
+                trial = Classifier(model, front, len(self.classes))
+            self.hand_over(trial, self.classes)
+            same = not model.standardised or trial.widths == self.classifier.widths
+        except RuntimeError:
+            same = False
+        if not same:
+            raise EmgnetError(
+                f"{what} has layers of other sizes. Use the model's, features' and window's "
+                "settings that it was trained with, which are in its decoder.json."
+            )
+
+    def hand_over(self, classifier: Classifier, classes: Sequence[str]) -> None:
+        """Gestures of the same name keep their outputs."""
+        known = {gesture: row for row, gesture in enumerate(self.classes)}
+        classifier.inherit(self.classifier, [known.get(gesture) for gesture in classes])
+        classifier.people = list(self.classifier.people)
