@@ -176,7 +176,7 @@ class Stream:
             probabilities, strange = self._classify(
                 windows if len(sound) == len(raw) else windows[sound]
             )
-            for i, own, odd in zip(sound, probabilities, strange, strict=True):
+            for i, own, odd in zip(sound.tolist(), probabilities, strange, strict=True):
                 if np.isfinite(own.sum()):
                     found[i] = Assessment(starts[i], own, "unfamiliar" if odd else "ok")
         return found

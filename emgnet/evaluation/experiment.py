@@ -37,7 +37,7 @@ class Experiment(Pipeline):
             )
         plan = Plan(self)
         if self.pretrained:
-            self.pretrained.check(self.model, plan.front)
+            self.pretrained.check(self.model, plan.front, plan.survey.classes)
         return plan
 
     @property

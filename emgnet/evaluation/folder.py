@@ -11,7 +11,7 @@ from emgnet.core.storage import read_json, remove_drafts, write_json
 FORMAT = 1
 RESULTS, SETTINGS, SWEEP = "results.json", "settings.json", "sweep.json"
 JOB, ILLUSTRATIONS, PROGRESS = "job.json", "illustrations.json", ".progress"
-CHECKPOINTS = "checkpoints"
+CHECKPOINTS, BENCHMARK = "checkpoints", "benchmark.json"
 _NO_EFFECT_ON_RESULTS = ("out", "logger", "cache")
 _OUTPUTS = (RESULTS, SWEEP, "predictions.csv", "decoders", "report.html", "sweep.csv")
 _ELSEWHERE = "Choose another folder with out=DIR."

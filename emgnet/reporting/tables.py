@@ -83,7 +83,7 @@ def folds(results: dict[str, Any]) -> Table:
 
 
 def extras(results: dict[str, Any]) -> dict[str, Table]:
-    """By title: the wearer's scores and the rejection of the unfamiliar, if measured."""
+    """By title: the scores of continuous use, rejection and pretraining, if measured."""
 
     def shown(value: float | None, factor: float, digits: int) -> str:
         return "n/a" if value is None else f"{factor * value:.{digits}f}"
@@ -105,6 +105,13 @@ def extras(results: dict[str, Any]) -> dict[str, Table]:
                 shown(own["rejected"], 100, 1),
             ],
             ["of the trained gestures, kept", shown(own["known_kept"], 100, 1)],
+        ]
+    if own := results.get("pretraining"):
+        found["Trained on the new person's calibration trials"] = [
+            ["start", "window accuracy, %"],
+            ["the network of the others", percent(own["pretrained"])],
+            ["the same network, untrained", percent(own["from_scratch"])],
+            ["a shrinkage LDA", percent(own["lda"])],
         ]
     return found
 

@@ -179,7 +179,7 @@ class Turn(Augmentation):
 
 def as_augmentations(given: Augment | str | Sequence[Augment | str] | None) -> list[Augment]:
     """For an argument that is a callable, a name, or a list of those."""
-    several = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    several: Any = given if isinstance(given, list | tuple) else [] if given is None else [given]
     made: list[Augment] = []
     for one in (one for one in several if one != "none"):
         if isinstance(one, str) and one not in Augmentation._known:

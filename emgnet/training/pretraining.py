@@ -20,7 +20,7 @@ class Pretrained:
     classifier: Classifier
     classes: Sequence[str]
 
-    def check(self, model: Model, front: FrontEnd) -> None:
+    def check(self, model: Model, front: FrontEnd, classes: Sequence[str]) -> None:
         """Refuse to start `model`, on `front`'s inputs, from a network that does not fit."""
         old, new, kind = self.front.layout, front.layout, self.classifier.model
         what = f"pretrained={self.name}"
@@ -51,8 +51,8 @@ class Pretrained:
             raise EmgnetError(f"{what} has {theirs}, but this run has {ours}. Use its experiment.")
         try:
             with seeded(0):
-                trial = Classifier(model, front, len(self.classes))
-            self.hand_over(trial, self.classes)
+                trial = Classifier(model, front, len(classes))
+            self.hand_over(trial, classes)
             same = not model.standardised or trial.widths == self.classifier.widths
         except RuntimeError:
             same = False

@@ -1,0 +1,45 @@
+"""The published protocols of the public data sets, and the figures that were reported on them."""
+
+from typing import NamedTuple
+
+
+class Task(NamedTuple):
+    """A data set under one protocol.
+
+    Attributes:
+        overrides: What differs from the defaults. Windows are 250 ms every 50 ms unless set.
+        published: Window accuracy in percent, with its source and how it differs from ours.
+    """
+
+    data: str
+    overrides: str = ""
+    published: tuple[tuple[float, str], ...] = ()
+
+
+_CIIL = "window.length_ms=200"
+_LEADERBOARD = "the best of LibEMG's leaderboard, on the data of Campbell et al. 2024"
+_FRAMES = "window.length_ms=150 split=odd_even"
+_CAPGMYO = "Geng et al. 2016, ConvNet, as quoted by Jaber, Rashid and Fortuna 2019"
+
+TASKS = {
+    "fingers": Task("fingers", published=((84.5, "Azhiri et al. 2022, with 300 ms of signal"),)),
+    "grasps": Task("grasps"),
+    "ninapro_db1": Task("ninapro_db1"),
+    "ninapro_db2": Task("ninapro_db2"),
+    "ninapro_db5": Task("ninapro_db5"),
+    "flexemg": Task("flexemg", "window.length_ms=200"),
+    "capgmyo_a": Task("capgmyo_a", _FRAMES, ((99.5, _CAPGMYO),)),
+    "capgmyo_b": Task("capgmyo_b", f"{_FRAMES} data.sessions=2", ((98.6, _CAPGMYO),)),
+    "capgmyo_c": Task("capgmyo_c", _FRAMES, ((99.2, _CAPGMYO),)),
+    "myo_armband": Task(
+        "myo_armband",
+        "window.length_ms=260 window.step_ms=25",
+        ((98.31, "Côté-Allard et al. 2019, with pretraining on 19 other people"),),
+    ),
+    "myo_readings": Task("myo_readings"),
+    "ciil_shift": Task("ciil_shift", _CIIL, ((51.0, _LEADERBOARD),)),
+    "ciil_minimal": Task("ciil_minimal", _CIIL, ((80.0, _LEADERBOARD),)),
+    "kanoga_days": Task("kanoga_days"),
+    "kanoga_people": Task("kanoga_people"),
+    "kanoga_people_one_trial": Task("kanoga_people", "split.train_trials=1"),
+}
