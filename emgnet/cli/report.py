@@ -1,4 +1,4 @@
-"""Rebuild the report of a run, or of a sweep, finished or not."""
+"""Rebuild the report of a run, or of a sweep or benchmark, finished or not."""
 
 import argparse
 from collections.abc import Sequence
@@ -11,13 +11,15 @@ from emgnet.evaluation import folder as files
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("emgnet report", description=__doc__)
-    parser.add_argument("folder", type=Path, help="the folder of a run or a sweep")
+    parser.add_argument("folder", type=Path, help="the folder of a run, a sweep or a benchmark")
     folder = parser.parse_args(argv).folder
     with command():
         if (folder / files.RESULTS).is_file():
             from emgnet.reporting.run_report import write_report
         elif (folder / files.SWEEP).is_file():
             from emgnet.reporting.sweep_report import write_report
+        elif (folder / files.BENCHMARK).is_file():
+            from emgnet.reporting.benchmark_report import write_report
         elif (folder / files.SETTINGS).is_file():
             raise EmgnetError(
                 f"{folder} is an unfinished run. Repeat its command with out={folder}."

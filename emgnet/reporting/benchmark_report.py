@@ -32,6 +32,11 @@ def _markdown(table: Table) -> str:
     return "".join(f"| {' | '.join(c.translate(escapes) for c in row)} |\n" for row in rows)
 
 
+def write_report(folder: Path) -> Path:
+    write_benchmark_report(folder)
+    return folder / "report.html"
+
+
 def write_benchmark_report(folder: Path) -> Table:
     """Write `benchmark.csv`, `benchmark.md` and `report.html`. Returns the table of accuracies."""
     tasks = _read(folder)
@@ -55,5 +60,5 @@ def write_benchmark_report(folder: Path) -> Table:
     write_csv(folder / "benchmark.csv", ["task", "experiment", "subject", "window_accuracy"], rows)
     write_text(folder / "benchmark.md", _markdown(table))
     values = {"accuracy": table, "tests": [["task", *header], *tests], "sources": sources}
-    render("benchmark.html", folder / "report.html", jobs=jobs, **values)
+    render("benchmark.html", folder / "report.html", jobs=jobs, simulated=False, **values)
     return table

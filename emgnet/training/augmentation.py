@@ -5,7 +5,7 @@ each batch. Any callable of that kind serves.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor
