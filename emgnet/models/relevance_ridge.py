@@ -11,9 +11,10 @@ from emgnet.models.base import Examples, Model, Training, class_means
 
 _VIEWS = ((2.0, 0.3), (1.0, 0.0), (0.5, 0.2))  # the power of relevance, and the whitening
 _AXES = 64  # of the scatter within classes, which whitening shrinks
-_CENTRE_VALUES, _LEAST_CENTRES = 650_000, 768
+_CENTRE_VALUES, _LEAST_CENTRES, _CENTRES_A_CLASS = 650_000, 768, 256
 _SHARPNESS, _OVERALL = 4.0, 3.0  # the weights of the pairs' margins, and of one against all
 _ROWS = 1024
+_NEW_SIGNAL = 0.4  # of a window: among many, those that follow each other sooner add nothing
 
 
 class RelevanceRidge(Model):
@@ -23,13 +24,14 @@ class RelevanceRidge(Model):
     by its square, by itself and by its root, and two partly whiten the scatter within classes.
     Each fits every pair of classes, and the first also each class against all others.
 
-    Beyond `centres` windows, all are still fitted, but with kernels around a sample of them
-    (Nyström's method). Time then grows linearly, and the size stays the same.
+    Beyond `centres` windows, kernels lie around a sample of them (Nyström's method), and windows
+    that mostly overlap are thinned. Time then grows linearly, and the size stays the same.
 
     Args:
         ridge: The weight of the penalty.
         gamma: The RBF's gamma, in units of one over the inputs' total variance.
-        centres: The most kernel centres. With over 300 inputs there are fewer, down to 768.
+        centres: The most kernel centres, and at most 256 a class. With over 300 inputs there are
+            fewer, down to 768.
         most_inputs: Only this many inputs, the most relevant, are used.
     """
 
@@ -42,6 +44,7 @@ class RelevanceRidge(Model):
 
     def setup(self, inputs: int, classes: int, layout: Layout) -> None:
         self.classes = classes
+        self.alike = max(1, int(_NEW_SIGNAL * layout.samples / layout.step))
         self.kept = nn.Buffer(torch.arange(min(inputs, self.most_inputs)))
         # A view's squared length of x is Σ weights x² - |x axes|².
         self.weights, self.axes = nn.Buffer(torch.empty(0)), nn.Buffer(torch.empty(0))
@@ -59,11 +62,12 @@ class RelevanceRidge(Model):
 
         members = [(y == k).nonzero()[:, 0] for k in range(self.classes)]
         room = min(self.centres, max(_LEAST_CENTRES, _CENTRE_VALUES // x.shape[1]))
-        each = min(max(map(len, members)), max(2, room // self.classes))
+        each = min(max(map(len, members)), max(2, room // self.classes), _CENTRES_A_CLASS)
+        members = [_evenly(own, max(len(own) // self.alike, 5 * each // 4)) for own in members]
         counts = [min(each, len(own)) for own in members]
         vectors = x.new_zeros(self.classes, each, x.shape[1])
         for k, (own, count) in enumerate(zip(members, counts, strict=True)):
-            vectors[k, :count] = x[own[torch.arange(count, device=x.device) * len(own) // count]]
+            vectors[k, :count] = x[_evenly(own, count)]
         self.vectors = nn.Buffer(vectors.flatten(0, 1))
         self.lengths = nn.Buffer((self._dual(self.vectors) * self.vectors).sum(2)[:, None])
         real = [k * each + torch.arange(count, device=x.device) for k, count in enumerate(counts)]
@@ -137,3 +141,8 @@ class RelevanceRidge(Model):
         by_class = kernels.unflatten(2, (self.classes, -1)).transpose(1, 2)
         support = (by_class @ self.pairs).sum(0).transpose(0, 1) + self.bias
         return kernels[0] @ self.overall - (support.mT - support).logsumexp(2)
+
+
+def _evenly(items: Tensor, most: int) -> Tensor:
+    count = min(most, len(items))
+    return items[torch.arange(count, device=items.device) * len(items) // max(1, count)]
