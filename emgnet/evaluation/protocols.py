@@ -28,6 +28,7 @@ TASKS = {
     "ninapro_db2": Task("ninapro_db2"),
     "ninapro_db5": Task("ninapro_db5"),
     "flexemg": Task("flexemg", "window.length_ms=200"),
+    "flexemg_new_day": Task("flexemg", "split=cross_session"),
     "capgmyo_a": Task("capgmyo_a", _FRAMES, ((99.5, _CAPGMYO),)),
     "capgmyo_b": Task("capgmyo_b", f"{_FRAMES} data.sessions=2", ((98.6, _CAPGMYO),)),
     "capgmyo_c": Task("capgmyo_c", _FRAMES, ((99.2, _CAPGMYO),)),
@@ -42,4 +43,9 @@ TASKS = {
     "kanoga_days": Task("kanoga_days"),
     "kanoga_people": Task("kanoga_people"),
     "kanoga_people_one_trial": Task("kanoga_people", "split.train_trials=1"),
+    "kanoga_people_new_person": Task(
+        "kanoga_people",
+        "data.movements=8 split=cross_subject",
+        ((75.7, "Kanoga et al. 2021, unadapted, from a movement's onset, which is harder"),),
+    ),
 }
