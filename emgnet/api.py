@@ -115,7 +115,8 @@ def fit(
         trials = Arrays(several, gestures, rate_hz=rate_hz, **about)
     elif gestures is not None or rate_hz or about:
         raise EmgnetError("A data set has its own labels, rate and channels. Pass it alone.")
-    if settings.get("pretrained") is not None and experiment == "best" and "model" not in settings:
+    own_model = not isinstance(settings.get("model", {}), dict)
+    if settings.get("pretrained") is not None and experiment == "best" and not own_model:
         experiment = "tcn"  # best is no network
     config = configure(experiment, overrides, config_dir, settings | {"data": trials})
     built, _ = build(config)

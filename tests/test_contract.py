@@ -71,7 +71,7 @@ def test_features_on_cuda_equal_those_on_the_cpu(name):
 
 
 PAIRS = [(f, "svm") for f in groups()["features"]] + [
-    ("raw" if m.startswith("convnet") else "td5", m) for m in groups()["model"]
+    ("raw" if m.startswith(("convnet", "tcn")) else "td5", m) for m in groups()["model"]
 ]
 
 

@@ -1,5 +1,6 @@
 _target_: emgnet.models.RelevanceRidge
-ridge: 0.1
+C: 5.0
 gamma: 0.7
+whitening: 0.2
 centres: 2048
 most_inputs: 1024

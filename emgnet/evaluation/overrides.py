@@ -76,6 +76,7 @@ def compose(arguments: Sequence[str], config_dir: str | None = None) -> Any:
     """The config for these overrides, without touching the state of a user's own Hydra program."""
     from hydra._internal.config_loader_impl import ConfigLoaderImpl
     from hydra._internal.utils import create_config_search_path
+    from hydra.core.config_search_path import SearchPathQuery
     from hydra.errors import HydraException
     from hydra.types import RunMode
     from omegaconf import open_dict
@@ -83,7 +84,7 @@ def compose(arguments: Sequence[str], config_dir: str | None = None) -> Any:
 
     path = create_config_search_path("pkg://emgnet.conf")
     if config_dir:
-        path.append("user", f"file://{Path(config_dir).resolve()}")
+        path.prepend("user", f"file://{Path(config_dir).resolve()}", SearchPathQuery("schema"))
     try:
         config = ConfigLoaderImpl(path).load_configuration("config", list(arguments), RunMode.RUN)
     except (HydraException, OmegaConfBaseException) as error:

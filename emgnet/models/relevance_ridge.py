@@ -6,10 +6,10 @@ import torch
 from torch import Tensor, nn
 
 from emgnet.core.layout import Layout
-from emgnet.core.settings import Count, Positive
+from emgnet.core.settings import Count, Positive, Share
 from emgnet.models.base import Examples, Model, Training, class_means
 
-_VIEWS = ((2.0, 0.3), (1.0, 0.0), (0.5, 0.2))  # the power of relevance, and the whitening
+_VIEWS = ((2.0, 12 / 7), (1.0, 0.0), (0.5, 1.0))  # the power of relevance; a factor for whitening
 _AXES = 64  # of the scatter within classes, which whitening shrinks
 _CENTRE_VALUES, _LEAST_CENTRES, _CENTRES_A_CLASS = 650_000, 768, 256
 _SHARPNESS, _OVERALL = 4.0, 3.0  # the weights of the pairs' margins, and of one against all
@@ -28,8 +28,9 @@ class RelevanceRidge(Model):
     that mostly overlap are thinned. Time then grows linearly, and the size stays the same.
 
     Args:
-        ridge: The weight of the penalty.
+        C: The weight of the squared errors. The ridge is 1 / 2C.
         gamma: The RBF's gamma, in units of one over the inputs' total variance.
+        whitening: How far those two whiten, from 0 (not at all) towards 1 (fully).
         centres: The most kernel centres, and at most 256 a class. With over 300 inputs there are
             fewer, down to 768.
         most_inputs: Only this many inputs, the most relevant, are used.
@@ -37,8 +38,9 @@ class RelevanceRidge(Model):
 
     name = "relevance_ridge"
 
-    ridge: Positive = 0.1
+    C: Positive = 5.0
     gamma: Positive = 0.7
+    whitening: Share = 0.2
     centres: Count = 2048
     most_inputs: Count = 1024
 
@@ -57,7 +59,7 @@ class RelevanceRidge(Model):
         between = class_means(x, y, self.classes).var(0, correction=0)
         self.kept.copy_(between.topk(len(self.kept)).indices)
         x, relevance = x[:, self.kept], between[self.kept] + 1e-6
-        views = [self._view(x, y, relevance**power, whitening) for power, whitening in _VIEWS]
+        views = [self._view(x, y, relevance**power, factor) for power, factor in _VIEWS]
         self.weights, self.axes = (nn.Buffer(torch.stack(own)) for own in zip(*views, strict=True))
 
         members = [(y == k).nonzero()[:, 0] for k in range(self.classes)]
@@ -73,14 +75,14 @@ class RelevanceRidge(Model):
         real = [k * each + torch.arange(count, device=x.device) for k, count in enumerate(counts)]
         self._solve([x[own] for own in members], real)
 
-    def _view(self, x: Tensor, y: Tensor, scale: Tensor, whitening: float) -> tuple[Tensor, Tensor]:
+    def _view(self, x: Tensor, y: Tensor, scale: Tensor, factor: float) -> tuple[Tensor, Tensor]:
         x = (x - x.mean(0)) * scale
         within = x - class_means(x, y, self.classes)[y]
         axes = x.new_zeros(x.shape[1], min(_AXES, x.shape[1]))
-        if whitening:
+        if strength := factor * self.whitening / (1 - self.whitening):
             scatter = (within.T @ within).double()
             values, vectors = torch.linalg.eigh(scatter / (scatter.diagonal().mean() + 1e-30))
-            odds = whitening / (1 - whitening) * values.clamp(min=0)
+            odds = strength * values.clamp(min=0)
             axes = (vectors * (odds / (1 + odds)).sqrt())[:, -_AXES:].to(x.dtype)
         variance = (x.square().sum() - (x @ axes).square().sum()) / len(x)
         scale = scale * (self.gamma / (variance + 1e-20)).sqrt()
@@ -126,10 +128,10 @@ class RelevanceRidge(Model):
         eye = torch.eye(among.shape[-1], dtype=among.dtype, device=among.device)
         counts = [part.shape[-2] for part in parts]
         if sum(counts) == len(eye):  # every window is a centre
-            left = among + self.ridge * eye
+            left = among + eye / (2 * self.C)
             right = torch.cat([t.expand(n, -1) for t, n in zip(targets, counts, strict=True)])
         else:
-            left, right = self.ridge * (among + 1e-4 * eye), targets.new_zeros(())
+            left, right = (among + 1e-4 * eye) / (2 * self.C), targets.new_zeros(())
             for part, target in zip(parts, targets, strict=True):
                 for rows in (rows.double() for rows in part.split(4 * _ROWS, -2)):
                     left += rows.mT @ rows

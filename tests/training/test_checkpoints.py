@@ -39,7 +39,7 @@ def run(folder, *settings, at=None, how=None):
     """The number of steps that it took."""
     Saboteur.steps, Saboteur.at, Saboteur.how = 0, at, how
     sabotage = f"+trainer.callbacks.stop._target_={__name__}.Saboteur"
-    train(folder, *TINY, *settings, sabotage)
+    train(folder, *{s.partition("=")[0]: s for s in (*TINY, *settings)}.values(), sabotage)
     return Saboteur.steps
 
 
@@ -55,7 +55,20 @@ def no_report(monkeypatch):
 
 @pytest.mark.parametrize(
     ("model", "steps_an_epoch"),
-    [(("model=dnn", "model.epochs=4"), 8), (("model=ffnn", "model.epochs=9"), 1)],
+    [
+        (
+            (
+                "model=tcn",
+                "features=raw",
+                "augment=[gain,noise]",
+                "model.epochs=3",
+                "model.steps=4",
+            ),
+            4,
+        ),
+        (("model=dnn", "model.epochs=4"), 8),
+        (("model=ffnn", "model.epochs=9"), 1),
+    ],
 )
 def test_a_stop_at_any_step_resumes_to_the_very_same_run(
     model, steps_an_epoch, tmp_path, monkeypatch

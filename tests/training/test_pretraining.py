@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+import torch
+
+import emgnet
+from emgnet import EmgnetError
+from tests.helpers import SMALL, Band, share_right, train
+
+QUICK = {"steps": 15, "epochs": 3}
+BAND = {"rate_hz": 200, "preprocess": "none", "ring": True}
+
+
+@pytest.fixture(scope="module")
+def base(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("base")
+    Band().decoder(experiment="tcn", model=QUICK).save(folder)
+    return folder
+
+
+def test_a_new_person_starts_from_the_weights_with_gestures_of_their_own(base):
+    band, names = Band(1), {"rest": "rest", "open": "open", "flex": "wave"}
+    trials, still = [band.hold(name) for name in names], QUICK | {"learning_rate": 1e-9}
+    old = emgnet.load(base)
+    frozen = emgnet.fit(
+        trials, list(names.values()), pretrained=base, model=still, experiment="tcn", **BAND
+    )
+    before, after = (d._classifier.model for d in (old, frozen))
+    torch.testing.assert_close(after.first.weight, before.first.weight)
+    kept, new = (after.last.weight[frozen.classes.index(name)] for name in ("open", "wave"))
+    torch.testing.assert_close(kept, before.last.weight[old.classes.index("open")])
+    assert not any(torch.allclose(new, row, atol=1e-3) for row in before.last.weight)
+
+    tuned = emgnet.fit(trials, list(names.values()), pretrained=old, model=QUICK, **BAND)
+    assert {d.gesture for d in tuned.predict(band.hold("flex"))} == {"wave"}
+
+
+@pytest.mark.parametrize(
+    ("channels", "settings", "words"),
+    [
+        (4, {}, "8 channels at 200 Hz, but this data has 4"),
+        (8, {"rate_hz": 500}, "has 8 at 500 Hz"),
+        (8, {"model": {"filters": 5}}, "other sizes"),
+        (8, {"experiment": "td_dnn"}, "Use its experiment"),
+    ],
+)
+def test_a_mismatch_is_refused(base, channels, settings, words):
+    trials = np.random.default_rng(0).normal(size=(4, channels, 400))
+    with pytest.raises(EmgnetError, match=words):
+        emgnet.fit(trials, list("abab"), pretrained=base, **BAND | settings)
+
+
+def test_a_person_who_was_pretrained_on_is_not_tested(real):
+    data = emgnet.data.CiilMinimal(root=str(real("ciil_minimal")), subjects=[1])
+    quick = {"experiment": "td_dnn", "trainer": {"max_epochs": 1}}
+    with pytest.raises(EmgnetError, match="has seen subject 1"):
+        emgnet.evaluate(data, pretrained=emgnet.fit(data, **quick), **quick)
+
+
+def test_the_protocol_scores_three_starts_on_the_same_windows(tmp_path):
+    protocol = ["split=cross_subject", "split.calibration_trials=1", "calibration=pretrained"]
+    results = train(tmp_path, "+experiment=td_dnn", *SMALL, *protocol, "trainer.refit=false")
+    for fold in results["folds"]:
+        assert fold["pretraining"]["pretrained"] == pytest.approx(fold["window_accuracy"], abs=0.01)
+        assert not any(t.startswith(f"{fold['subject']}/") for t in fold["train_trials"])
+    assert len(set(results["pretraining"].values())) == 3
+    assert "a shrinkage LDA" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_network_is_calibrated_from_its_old_weights(base, tmp_path):
+    band, old = Band(2), emgnet.load(base)
+    old.calibrate({name: band.hold(name, turn=2) for name in band.gestures}).save(tmp_path)
+    new, (signal, labels) = emgnet.load(tmp_path), band.rounds(1, turn=2)
+    assert share_right(old.predict(signal), labels) < 0.8 < share_right(new.predict(signal), labels)
+    assert torch.equal(new._classifier.model.whitening, old._classifier.model.whitening)
+
+
+@pytest.mark.parametrize(("rate_hz", "channels", "length_ms"), [(100, 1, 40), (4000, 3, 100)])
+def test_the_tcn_suits_any_rate_and_channel_count(rate_hz, channels, length_ms):
+    noise = np.random.default_rng(0).normal(size=(5, channels, rate_hz))
+    trials = [size * x for size, x in zip([1e-5, 1e-3] * 2, noise, strict=False)]
+    settings = {"window": {"length_ms": length_ms}, "model": QUICK, "preprocess": "none"}
+    decoder = emgnet.fit(trials, list("abab"), rate_hz=rate_hz, experiment="tcn", **settings)
+    assert {d.gesture for d in decoder.predict(1e-3 * noise[4], guard=False)} == {"b"}
