@@ -55,5 +55,5 @@ def test_a_sample_of_centres_keeps_the_accuracy_and_bounds_the_size():
     exact, sampled = (fitted(blobs([250] * 3, 2), centres=count) for count in (750, 90))
     assert len(exact.vectors) == 750
     assert len(sampled.vectors) == len(fitted(blobs([3000] * 3, 4), centres=90).vectors) == 90
-    full, approximate = ((m(x).argmax(1) == y).double().mean() for m in (exact, sampled))
+    full, approximate = ((m(x).argmax(1) == y).double().mean().item() for m in (exact, sampled))
     assert full > 0.8 and approximate == pytest.approx(full, abs=0.02)
