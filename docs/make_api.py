@@ -15,8 +15,9 @@ MODULES = (
     "emgnet.models",
     "emgnet.augment",
     "emgnet.dsp",
+    "emgnet.devices",
 )
-WITH_MEMBERS = ("Decoder", "Stream", "EMGDataModule")
+WITH_MEMBERS = ("Decoder", "Stream", "EMGDataModule", "Source")
 HEAD = """\
 # API
 

@@ -43,7 +43,7 @@ _HOMES = {
     "load": "decoding.decoder",
     "read": "data.reading.single",
 }
-_PACKAGES = ("augment", "data", "dsp", "features", "models")
+_PACKAGES = ("augment", "data", "devices", "dsp", "features", "models")
 
 
 def __getattr__(name: str) -> Any:

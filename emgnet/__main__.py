@@ -7,9 +7,12 @@ import sys
 from emgnet import __version__
 
 _COMMANDS = {
+    "record": "record cued gestures from a device",
     "train": "train and test, and write results, decoders and a report",
     "check": "say what is found in a file or a data set",
     "predict": "run a saved decoder over a recording",
+    "live": "run a saved decoder on a device",
+    "export": "write a decoder as one ONNX file",
     "calibrate": "fit a decoder to electrodes that were put on again",
     "benchmark": "compare experiments on the public data sets",
     "report": "rebuild the report of a run or a sweep",

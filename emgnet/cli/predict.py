@@ -4,13 +4,21 @@ import argparse
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from emgnet.cli.console import command
 from emgnet.cli.flags import add_decoding_flags, add_flags, decoding_options, given_flags
 from emgnet.core.errors import EmgnetError, warn
 from emgnet.core.storage import print_csv, write_csv
 
-_COLUMNS = ("time_s", "start_s", "gesture", "confidence", "status")
+if TYPE_CHECKING:
+    from emgnet.decoding.choosing import Decision
+
+COLUMNS = ("time_s", "start_s", "gesture", "confidence", "status")
+
+
+def cells(d: "Decision") -> tuple[object, ...]:
+    return d.time_s, d.start_s, d.gesture, round(d.confidence, 6), d.status
 
 
 def main(argv: Sequence[str] | None = None) -> None:
@@ -46,11 +54,9 @@ def main(argv: Sequence[str] | None = None) -> None:
             print(f"Adaptation ends at {place} and a gain of {stream.gain:.2g}.", file=sys.stderr)
         if arguments.state:
             stream.save(arguments.state)
-        cells = (
-            (d.time_s, d.start_s, d.gesture, round(d.confidence, 6), d.status) for d in decisions
-        )
+        rows = map(cells, decisions)
         if out:
-            write_csv(out, _COLUMNS, cells)
+            write_csv(out, COLUMNS, rows)
             print(f"{len(decisions)} decisions are in {out}", file=sys.stderr)
         else:
-            print_csv(sys.stdout, _COLUMNS, cells)
+            print_csv(sys.stdout, COLUMNS, rows)

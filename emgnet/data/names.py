@@ -18,3 +18,7 @@ def canonical(name: str) -> str:
 def natural(text: str) -> list[int | str]:
     """A sort key that puts 2 before 10."""
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", text))]
+
+
+def is_rest(gesture: str) -> bool:
+    return gesture.casefold() in ("rest", "neutral", "relax", "idle")

@@ -8,6 +8,13 @@ from emgnet.data.recording import Recording
 
 NO_UNIT = "a.u."
 _VOLTS = {"V": 1.0, "mV": 1e-3, "µV": 1e-6, "nV": 1e-9}
+_SPELLINGS = {"v": "V", "volt": "V", "mv": "mV", "millivolt": "mV", "nv": "nV"}
+_SPELLINGS |= {"uv": "µV", "microvolt": "µV", "mvolt": "mV", "uvolt": "µV"}
+
+
+def voltage(text: str) -> str:
+    """A unit's usual spelling, or `NO_UNIT` if it is no voltage."""
+    return _SPELLINGS.get(text.casefold().replace("μ", "u").removesuffix("s"), NO_UNIT)
 
 
 def factor(unit: str, wanted: str) -> float:
@@ -22,14 +29,19 @@ def conformed(recording: Recording, layout: Layout) -> np.ndarray:
 
 
 def matched(recording: Recording, channels: tuple[str, ...], unit: str) -> np.ndarray:
-    """Channels are matched by name, or by position if either side has mere numbers for names."""
-    own, wanted = ([name.casefold() for name in names] for names in (recording.channels, channels))
-    signal = recording.signal
-    if not any(all(map(str.isdecimal, names)) for names in (own, wanted)):
-        if not set(wanted) <= set(own):
-            raise EmgnetError(
-                f"{recording.source} has the channels {listing(recording.channels)}, not "
-                f"{listing(channels)}. Use recordings of one set-up, or pass its `signal` alone."
-            )
-        signal = signal[[own.index(name) for name in wanted]]
-    return signal * np.float32(factor(recording.unit, unit))
+    """The signal with those channels, in that unit."""
+    rows = channel_rows(recording.channels, channels)
+    if rows is None:
+        raise EmgnetError(
+            f"{recording.source} has the channels {listing(recording.channels)}, not "
+            f"{listing(channels)}. Use recordings of one set-up, or pass its `signal` alone."
+        )
+    return recording.signal[rows] * np.float32(factor(recording.unit, unit))
+
+
+def channel_rows(given: tuple[str, ...], wanted: tuple[str, ...]) -> list[int] | None:
+    """Where the wanted names are, or None. If either side has mere numbers, all rows in order."""
+    own, others = ([name.casefold() for name in names] for names in (given, wanted))
+    if any(all(map(str.isdecimal, names)) for names in (own, others)):
+        return list(range(len(own)))
+    return [own.index(name) for name in others] if set(others) <= set(own) else None

@@ -62,6 +62,7 @@ class Stream:
         self._guard = Guard(limits, layout, front.preprocess.gain) if guard and limits else None
         self._adapter = Adapter(pattern, layout) if adapt and pattern else None
         self._rejects, self._describe = reject_unfamiliar, Describer(layout)
+        self._deciding = True
         self._restart()
 
     def _restart(self) -> None:
@@ -69,6 +70,7 @@ class Stream:
         self._state: State | None = None
         # The raw and the filtered samples that the next windows need:
         self._tail = np.empty((2, len(self._front.layout.channels), 0), np.float32)
+        self._latest = self._tail[1]  # the newest filtered samples, for a display
         self._seen = 0
         self._next = 0  # where the first undecided window starts
         if self._adapter:
@@ -122,6 +124,14 @@ class Stream:
             warn(f"{lost} windows touch lost samples (NaN or infinite), and have no gesture.")
         return decisions
 
+    def _pass(self, chunk: np.ndarray) -> int:
+        """Take samples in without deciding on them. Returns the number of decisions left out."""
+        self._deciding = False
+        try:
+            return len(self._assess(chunk))
+        finally:
+            self._deciding = True
+
     def _assess(self, chunk: ArrayLike) -> list[Assessment]:
         found = []
         for block in self._front.blocks(as_signal(chunk, self._tail.shape[1])):
@@ -137,6 +147,7 @@ class Stream:
     def _skip(self, samples: int) -> list[Assessment]:
         self._seen += samples
         self._state, self._tail = None, self._tail[..., :0]
+        self._latest = self._tail[1]
         return [Assessment(start, None, "lost") for start in self._due()]
 
     def _advance(self, part: np.ndarray) -> list[Assessment]:
@@ -144,12 +155,14 @@ class Stream:
         both = np.empty((2, len(part), kept + part.shape[1]), np.float32)
         both[..., :kept], both[0, :, kept:] = self._tail, part
         self._state = self._front.filter_into(both[1, :, kept:], part, self._state)
-        origin = self._seen - kept
+        origin, self._latest = self._seen - kept, both[1]
         self._seen += part.shape[1]
         due = self._due()
         self._tail = both[..., max(0, self._next - origin) :].copy()
 
-        found = [Assessment(start, None, "lost") for start in due if start < origin]
+        found = [
+            Assessment(start, None, "lost") for start in due if start < origin or not self._deciding
+        ]
         whole, samples, batch = due[len(found) :], self._front.layout.samples, self._front.batch
         for at in range(0, len(whole), batch):
             starts = whole[at : at + batch]

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 
 from emgnet.core.stopwatch import Stopwatch
+from emgnet.data.names import is_rest
 from emgnet.data.splits import Fold
 from emgnet.decoding.calibration import calibrate
 from emgnet.decoding.decoder import Decoder
@@ -25,7 +26,6 @@ PREDICTION_COLUMNS = (
     "fold", "subject", "session", "trial", "start_s", "gesture", "predicted", "confidence",
 )  # fmt: skip
 _TEST_BATCH = 512
-_REST = ("rest", "neutral", "relax", "idle")
 
 
 class FoldRunner:
@@ -97,7 +97,7 @@ class FoldRunner:
     def _rest(self, windows: SubjectWindows, index: np.ndarray, classes: list[str]) -> str | None:
         """The class that is rest, if the wearer's scores are wanted."""
         cued = any(windows.cues[number] for number in np.unique(windows.recording[index]))
-        named = (gesture for gesture in classes if cued and gesture.casefold() in _REST)
+        named = (gesture for gesture in classes if cued and is_rest(gesture))
         return self.experiment.rest if self.experiment.rest is not None else next(named, None)
 
     def _decide(

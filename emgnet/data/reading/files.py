@@ -129,8 +129,9 @@ class Files(Dataset, Reading):
         for (_, own), rate_hz in zip(used, self._rates(files), strict=True):
             file = files.pop(0)  # so that a table's memory is freed once it is a recording
             signal, blocks = file.signal(self._unit), file.blocks()
+            hold = file.table.recorded.get("hold", 0)
             spans = (
-                [(a, b, own["gesture"]) for a, b in blocks]
+                [(a + hold, b, own["gesture"]) for a, b in blocks]
                 if self._by_name
                 else list(file.label_runs())
             )
@@ -139,6 +140,9 @@ class Files(Dataset, Reading):
                 self._notes.setdefault(
                     re.sub(r"\S*\d\S*", "", note.replace(file.table.source, "")), note
                 )
+            continuous = not (self._by_name or len(blocks) > 1 or file.table.recorded)
+            if file.table.recorded.get("simulated"):
+                vars(self)["simulated"] = True
             for number, (start, stop) in enumerate(blocks, 1):
                 inside = [(a - start, b - start, text) for a, b, text in spans if start <= a < stop]
                 segments = list(self.segments(inside, own, rate_hz, counts))
@@ -146,13 +150,13 @@ class Files(Dataset, Reading):
                     signal=signal[:, start:stop],
                     rate_hz=rate_hz,
                     segments=segments,
-                    cues=() if self._by_name or len(blocks) > 1 else segments,
+                    cues=segments if continuous else (),
                     source=file.table.source + f" (block {number})" * (len(blocks) > 1),
                     subject=subject,
                     session=own["session"],
                     channels=self._channels,
                     unused=file.unused,
-                    grid=grid_from(self.grid, self._channels, self.ring),
+                    grid=grid_from(self.grid, self._channels, self.ring) or file.grid,
                     unit=self._unit,
                     lost=lost_spans(signal[:, start:stop]) if file.lost else (),
                 )

@@ -12,19 +12,17 @@ from emgnet.data.reading.formats import read_table
 from emgnet.data.reading.roles import LABEL, assign_roles, emg_columns
 from emgnet.data.reading.table import NO_VALUES, Column, Reading, option
 from emgnet.data.reading.timing import find_rate, stated_rate
-from emgnet.data.recording import Span, lost_spans, runs
+from emgnet.data.recording import Grid, Span, lost_spans, runs
 from emgnet.data.sources import Source
-from emgnet.data.units import NO_UNIT, factor
+from emgnet.data.units import NO_UNIT, factor, voltage
 
 _MOST_LOST = 0.1  # of a file's samples
 _LABELS_SHORT = 2  # samples at the end that may lack a label
-_SPELLINGS = {"v": "V", "volt": "V", "mv": "mV", "millivolt": "mV", "nv": "nV"}
-_SPELLINGS |= {"uv": "µV", "microvolt": "µV", "mvolt": "mV", "uvolt": "µV"}
 
 
 def unit_of(columns: Sequence[Column]) -> str:
     """The first column's, if it is a voltage."""
-    return _SPELLINGS.get(columns[0].unit.removesuffix("s"), NO_UNIT) if columns else NO_UNIT
+    return voltage(columns[0].unit) if columns else NO_UNIT
 
 
 class SignalFile:
@@ -82,6 +80,13 @@ class SignalFile:
         """The columns that look like EMG, and were not chosen."""
         return tuple(column.name for column in self.guessed if column not in self.channels)
 
+    @property
+    def grid(self) -> Grid | None:
+        """The one that the file states, unless other channels are chosen."""
+        stated = self.table.recorded.get("grid")
+        whole = self.channels == self.table.columns[: len(self.table.recorded.get("channels", ()))]
+        return tuple(map(tuple, stated)) if stated and whole else None
+
     def left_out_text(self) -> str:
         reasons: dict[str, list[str]] = {}
         for name, reason in self.left_out().items():
@@ -109,7 +114,7 @@ class SignalFile:
             row[len(values) :] = np.nan
         self.lost = lost_spans(signal)
         if self.lost:
-            self._account_for_lost(signal, most_lost)
+            self._account_for_lost(signal, 1 if self.table.recorded else most_lost)
         self._check_encoding(column.name for column in self.channels)
         return signal
 

@@ -58,6 +58,7 @@ def read(path: str | PathLike[str], **options: Any) -> Recording:
         source=str(source),
         channels=tuple(column.name for column in file.channels),
         unused=file.unused,
+        grid=file.grid,
         lost=file.lost,
         unit=unit,
     )

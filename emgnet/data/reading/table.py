@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -154,6 +154,7 @@ class Table:
         label: Among `columns`, the one with the labels that the format itself carries, if any.
         torn: The rows that a logger has torn. All their values are NaN.
         rate_is_estimated: Whether `find_rate` had only the times of a host's clock to go by.
+        recorded: The header of a file that emgnet itself has recorded.
     """
 
     source: str
@@ -167,6 +168,7 @@ class Table:
     label: Column | None = None
     torn: list[int] = field(default_factory=list)
     rate_is_estimated: bool = False
+    recorded: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.name_columns()

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import IO, Any
 
 from emgnet.core.errors import EmgnetError
-from emgnet.data.reading.formats import containers, recorders, streams
+from emgnet.data.reading.formats import containers, recorded, recorders, streams
 from emgnet.data.reading.table import EXPORT, Reading, Table
 from emgnet.data.reading.text import is_text, read_text
 from emgnet.data.sources import GIB, MAX_MEMBER_BYTES, Source
@@ -16,6 +16,7 @@ Reader = Callable[[Source, IO[bytes], Reading], Table]
 
 # Each format's name, the pattern of its first bytes, and its reader.
 FORMATS: list[tuple[str, bytes, Reader]] = [
+    ("emgnet recording", recorded.SIGNATURE, recorded.read),
     ("MAT", rb"MATLAB 5", containers.mat),
     ("MAT 7.3", rb"MATLAB 7", containers.hdf5),
     ("HDF5", rb"\x89HDF", containers.hdf5),

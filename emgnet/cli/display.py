@@ -1,0 +1,68 @@
+"""What `record` and `live` draw in a terminal. Names are shown as text, never as markup."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Self
+
+import numpy as np
+from rich.bar import Bar
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+_FRAME_S, _RANGE_DB, _MOST_ROWS = 0.1, 40, 16
+_BLOCKS = "▁▂▃▄▅▆▇█"
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
+def text(content: str, style: str = "") -> Text:
+    return Text(printable(content), style)
+
+
+def bars(rows: Sequence[tuple[str, float, str]], colour: str) -> Table:
+    """Each row has a name, a share from 0 to 1, and a remark."""
+    table = Table.grid(padding=(0, 1))
+    table.add_column(min_width=8, max_width=24, no_wrap=True)
+    for name, share, remark in rows:
+        table.add_row(text(name), Bar(1, 0, share, width=30, color=colour), text(remark))
+    return table
+
+
+class Screen:
+    """Redraws at most ten times a second. Without a terminal, it draws nothing."""
+
+    def __init__(self, console: Console, channels: Sequence[str], unit: str) -> None:
+        self.shown, self._channels, self._unit = console.is_terminal, channels, unit
+        self._live = Live(console=console, auto_refresh=False, redirect_stdout=False)
+        self._drawn, self._loudest = 0.0, 1e-30
+
+    def __enter__(self) -> Self:
+        if self.shown:
+            self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._live.stop()
+
+    def draw(self, parts: Callable[[], Sequence[RenderableType]]) -> None:
+        if self.shown and time.monotonic() - self._drawn >= _FRAME_S:
+            self._drawn = time.monotonic()
+            self._live.update(Group(*parts()), refresh=True)
+
+    def levels(self, signal: np.ndarray, faults: Mapping[int, str] | None = None) -> RenderableType:
+        """Each channel's RMS, in decibels below the loudest so far."""
+        signal = signal[:, np.isfinite(signal).all(0)]
+        levels = signal.std(1, dtype=float) if signal.size else np.zeros(len(signal))
+        self._loudest = max(self._loudest, levels.max())
+        shares = (1 + 20 * np.log10(levels / self._loudest + 1e-9) / _RANGE_DB).clip(0, 1)
+        if len(levels) > _MOST_ROWS:
+            strip = "".join(_BLOCKS[int(share * 7.99)] for share in shares)
+            return text(f"{strip}  up to {levels.max():.3g} {self._unit}", "cyan")
+        remarks = (
+            f"{v:8.3g} {self._unit}  {(faults or {}).get(i, '')}" for i, v in enumerate(levels)
+        )
+        return bars(list(zip(self._channels, shares, remarks, strict=True)), "cyan")

@@ -1,0 +1,192 @@
+"""Decode a live source: on a display, or as JSON lines when piped. Ctrl-C ends it."""
+
+import argparse
+import gc
+import json
+import math
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from emgnet.cli.console import command
+from emgnet.cli.flags import add_decoding_flags, decoding_options, given_flags
+from emgnet.cli.predict import COLUMNS, cells
+from emgnet.cli.sources import add_source_flags, chosen_rows, chosen_source, seconds
+from emgnet.core.errors import EmgnetError, listing, warn
+from emgnet.core.storage import print_csv
+
+if TYPE_CHECKING:
+    from emgnet.cli.display import Screen
+    from emgnet.decoding.decoder import Decoder
+    from emgnet.decoding.stream import Stream
+    from emgnet.devices import Device, Source
+    from emgnet.devices.player import Output
+
+_MOST_GESTURES_SHOWN = 10
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("emgnet live", description=__doc__)
+    parser.add_argument("decoder", type=Path, help="a folder under a run's decoders/")
+    add_source_flags(parser)
+    add_decoding_flags(parser)
+    parser.add_argument("--save", type=Path, help="a new folder for signal.csv and decisions.csv")
+    parser.add_argument("--lsl-out", metavar="NAME", help="also publish the decisions over LSL")
+    parser.add_argument("--seconds", type=seconds, help="stop after so much signal")
+    arguments = parser.parse_args(argv)
+    with command(), ExitStack() as stack:
+        _live(arguments, stack)
+
+
+def _live(arguments: argparse.Namespace, stack: ExitStack) -> None:
+    import torch
+    from rich.console import Console
+
+    from emgnet.cli.display import Screen
+    from emgnet.data.reading.formats.recorded import Writer
+    from emgnet.data.units import factor
+    from emgnet.decoding.choosing import Decision
+    from emgnet.decoding.decoder import load
+    from emgnet.devices.feed import Feed
+    from emgnet.devices.lsl import Outlet
+    from emgnet.devices.player import play
+
+    save, options = arguments.save, decoding_options(arguments)
+    if save and save.exists() and (save.is_file() or any(save.iterdir())):
+        raise EmgnetError(f"--save {save} exists already. Name a new folder.")
+    stack.callback(torch.set_num_threads, torch.get_num_threads())
+    torch.set_num_threads(1)
+    decoder = load(arguments.decoder)
+    stream, layout = decoder.stream(**options), decoder._front.layout
+    source, outlet = _source(arguments, decoder), arguments.lsl_out and Outlet(arguments.lsl_out)
+    _warm_up(decoder, options)
+    feed = stack.enter_context(Feed(source))
+    device, writer, table = feed.device, None, None
+    rows = _rows(arguments, device, decoder)
+    if simulated := decoder.simulated or device.simulated:
+        warn(f"The {'signal' if device.simulated else 'training of this decoder'} is simulated.")
+    if save:
+        save.mkdir(parents=True, exist_ok=True)
+        about = {"rate_hz": layout.rate_hz, "unit": layout.unit, "grid": layout.grid}
+        writer = Writer(
+            save / "signal.csv", layout.channels, about | {"simulated": device.simulated}
+        )
+        stack.callback(writer.close)
+        table = stack.enter_context((save / "decisions.csv").open("x", 1, "utf-8", newline=""))
+        print_csv(table, COLUMNS, [])
+    if arguments.state:
+        stream.save(arguments.state)  # now too, so that a bad path is found before the session
+        stack.callback(stream.save, arguments.state)
+    if outlet:
+        stack.callback(time.sleep, 0.1)  # for the last word to get out
+        stack.callback(outlet.send, Decision(0, 0, None, 0, "lost"))
+
+    most = math.inf if arguments.seconds is None else round(arguments.seconds * layout.rate_hz)
+    played = play(feed, stream, rows, factor(device.unit, layout.unit), writer, most)
+    outputs: Iterator[Output] = stack.enter_context(closing(played))
+    screen = stack.enter_context(Screen(Console(), layout.channels, layout.unit))
+    with suppress(KeyboardInterrupt):
+        for output in outputs:
+            if outlet:
+                outlet.send(output.decision)
+            _tell(screen, stream, output, simulated)
+            if table:
+                print_csv(table, None, [cells(output.decision)])
+
+
+def _source(arguments: argparse.Namespace, decoder: "Decoder") -> "Source":
+    from emgnet.data.reading.matching import file_for
+    from emgnet.data.reading.table import Reading
+    from emgnet.data.recording import Recording, lost_spans
+    from emgnet.data.sources import Source
+    from emgnet.devices.paced import Replay, Simulated
+
+    source, layout = chosen_source(arguments, decoder.rate_hz), decoder._front.layout
+    if isinstance(source, Simulated):
+        source.gestures = decoder.classes
+    elif isinstance(source, Replay):
+        _, signal = file_for(
+            layout, Source.of(Path(source.address)), Reading(**given_flags(arguments))
+        )
+        source.recording = Recording(
+            signal=signal,
+            rate_hz=layout.rate_hz,
+            segments=[],
+            source=source.address,
+            channels=layout.channels,
+            lost=lost_spans(signal),
+        )
+        arguments.channels = None  # they are chosen
+    return source
+
+
+def _rows(arguments: argparse.Namespace, device: "Device", decoder: "Decoder") -> list[int]:
+    """The source's row for each of the decoder's channels."""
+    from emgnet.data.units import channel_rows
+
+    decoder._front.layout.check(arguments.source, None, device.rate_hz)
+    chosen = chosen_rows(arguments, device)
+    rows = chosen if arguments.channels else channel_rows(device.channels, decoder.channels)
+    if rows is None or len(rows) != len(decoder.channels):
+        raise EmgnetError(
+            f"{arguments.source} gives {len(chosen)} channels "
+            f"({listing(device.channels[row] for row in chosen)}), but the decoder takes "
+            f"{len(decoder.channels)} ({listing(decoder.channels)}). If the source has those, name "
+            "them in the decoder's order with --channels."
+        )
+    return rows
+
+
+def _warm_up(decoder: "Decoder", options: dict[str, Any]) -> None:
+    """Compile every kernel on noise, with the guard off too, as it may call that noise a fault."""
+    import numpy as np
+
+    layout = decoder._front.layout
+    size = (2 + layout.samples // layout.step, len(layout.channels), layout.step)
+    with warnings.catch_warnings(action="ignore"):
+        for guard in (True, False):
+            stream = decoder.stream(**options | {"guard": guard})
+            for chunk in np.random.default_rng(0).standard_normal(size, np.float32):
+                stream.push(chunk)
+    gc.freeze()  # or a full collection would pause for a tenth of a second
+
+
+def _tell(screen: "Screen", stream: "Stream", output: "Output", simulated: bool) -> None:
+    from emgnet.cli.display import bars, text
+
+    decision, delay_ms = output.decision, 1000 * (time.monotonic() - output.arrival)
+    if output.skipped:
+        warn(
+            "Decoding fell behind, and skipped ahead. Close other programs, or train with a "
+            "larger window.step_ms."
+        )
+    if not screen.shown:
+        line = dict(zip(COLUMNS, cells(decision), strict=True))
+        line["probabilities"] = {name: round(p, 6) for name, p in stream.probabilities.items()}
+        line |= {"delay_ms": round(delay_ms, 2), "skipped": output.skipped}
+        print(json.dumps(line), file=sys.stdout, flush=True)
+        return
+
+    def parts() -> list[Any]:
+        shares = dict.fromkeys(stream._choose._classes, 0.0) | stream.probabilities
+        top = sorted(shares, key=lambda name: -shares[name])[:_MOST_GESTURES_SHOWN]
+        colour = {"ok": "green", "lost": "red", "fault": "red"}.get(decision.status, "yellow")
+        status = (
+            f"{decision.status}: {stream.fault}" if decision.status == "fault" else decision.status
+        )
+        about = [status, f"delay {delay_ms:.1f} ms", f"{decision.time_s:.1f} s"]
+        about += [f"turn {stream.turn:+g}"] * bool(stream._adapter) + ["simulated"] * simulated
+        return [
+            text(f" {decision.gesture or '-'} ", f"bold reverse {colour}"),
+            text("   ".join(about)),
+            "",
+            bars([(name, p, f"{p:4.0%}") for name, p in shares.items() if name in top], "green"),
+            "",
+            screen.levels(stream._latest),
+        ]
+
+    screen.draw(parts)

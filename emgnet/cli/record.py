@@ -1,0 +1,167 @@
+"""Record cued gestures from a live source, into a folder that `data=files` trains on.
+
+It first shows each channel's level and faults. After a stop, the same command goes on.
+"""
+
+import argparse
+import math
+import shlex
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from emgnet.cli.console import command
+from emgnet.cli.flags import given_flags
+from emgnet.cli.sources import add_source_flags, chosen_rows, chosen_source, seconds
+from emgnet.core.errors import EmgnetError, warn
+from emgnet.data.names import canonical, tidy
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from emgnet.cli.display import Screen
+    from emgnet.devices import Device
+
+_CHECK_S, _LEVEL_S = 2.0, 0.25
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("emgnet record", description=__doc__)
+    add_source_flags(parser)
+    parser.add_argument("--gestures", required=True, help="their names, with commas between")
+    parser.add_argument("--out", type=Path, required=True, help="a new folder, or one to go on in")
+    parser.add_argument("--rounds", type=int, default=4, help="trials of each gesture (4)")
+    parser.add_argument("--rest-s", type=seconds, default=2.0, help="the countdown to a cue (2)")
+    parser.add_argument("--reaction-s", type=seconds, default=1.0, help="not trained on (1)")
+    parser.add_argument("--hold-s", type=seconds, default=2.0, help="what is trained on (2)")
+    parser.add_argument("--ring", action="store_true", help="the channels go round the arm")
+    parser.add_argument("--grid", metavar="ROWS,COLUMNS", help="the channels fill a grid by rows")
+    arguments = parser.parse_args(argv)
+    with command():
+        _record(arguments, _gestures(arguments))
+
+
+def _gestures(arguments: argparse.Namespace) -> list[str]:
+    names = [tidy(name) for name in arguments.gestures.split(",")]
+    keys = set(map(canonical, names)) - {"", "nan", "null"}
+    if len(keys) < len(names) or not all(map(str.isprintable, names)):
+        raise EmgnetError(
+            "--gestures has a name twice, or one that is empty, unprintable, nan or null. "
+            "List distinct names, as in fist,open,rest."
+        )
+    if arguments.rounds < 1 or arguments.hold_s < 0.25:
+        raise EmgnetError("There would be nothing to train on. Raise --rounds or --hold-s.")
+    return names
+
+
+def _record(arguments: argparse.Namespace, gestures: list[str]) -> None:
+    import numpy as np
+    from rich.console import Console
+
+    from emgnet.cli.display import Screen, bars, text
+    from emgnet.devices.feed import Feed
+    from emgnet.devices.paced import Replay
+    from emgnet.devices.recorder import Session, Timing
+
+    session = Session(arguments.out)
+    missing, total = session.missing(gestures, arguments.rounds), arguments.rounds * len(gestures)
+    timing = Timing(arguments.rest_s, arguments.reaction_s, arguments.hold_s)
+    if not missing:
+        print(f"{arguments.out} has all its trials. For more, raise --rounds.", file=sys.stderr)
+        return
+    source = chosen_source(arguments)
+    if isinstance(source, Replay):
+        from emgnet.data.reading.single import read
+
+        source.recording, arguments.channels = read(source.address, **given_flags(arguments)), None
+    with Feed(source) as feed:
+        rows = chosen_rows(arguments, feed.device)
+        device = session.suited(_described(arguments, feed.device, rows))
+        chunks, recent = session.chunks(feed, rows), np.empty((len(rows), 0))
+
+        def show(elapsed_s: float, chunk: np.ndarray) -> None:
+            nonlocal recent
+            recent = np.c_[recent, chunk][:, -round(_LEVEL_S * device.rate_hz) :]
+            left_s = timing.rest_s - elapsed_s
+            if left_s > 0:
+                cue, share = text(f"Relax. Next: {gesture}, in {math.ceil(left_s)}", "bold"), 0.0
+            else:
+                cue = text(f" Now hold: {gesture} ", "bold reverse green")
+                share = -left_s / (timing.reaction_s + timing.hold_s)
+            held = bars([("held", share, "")], "green")
+            screen.draw(lambda: [text(title, "dim"), cue, held, "", screen.levels(recent)])
+
+        try:
+            with Screen(Console(stderr=True), device.channels, device.unit) as screen:
+                _check_contacts(screen, chunks, device)
+                for done, (number, gesture) in enumerate(missing, total - len(missing) + 1):
+                    title = (
+                        f"Trial {done} of {total}, round {number}"
+                        + " (simulated)" * device.simulated
+                    )
+                    if not screen.shown:
+                        print(f"{title}: {gesture} in {timing.rest_s:g} s", file=sys.stderr)
+                    session.record(feed, chunks, device, gesture, timing, show)
+        except KeyboardInterrupt:
+            print(session.status(), file=sys.stderr)
+            raise
+    print(
+        f"{session.counts.total()} trials are in {arguments.out}. To train on them:\n"
+        f"  emgnet train +experiment=best data=files {shlex.quote(f'data.root={arguments.out}')} final_fit=true"
+    )
+
+
+def _described(arguments: argparse.Namespace, device: "Device", rows: list[int]) -> "Device":
+    from emgnet.data.recording import grid_from
+
+    channels = tuple(device.channels[row] for row in rows)
+    try:
+        shape = arguments.grid and [int(size) for size in arguments.grid.strip("[]").split(",")]
+        grid = grid_from(shape, channels, arguments.ring)
+    except ValueError:
+        raise EmgnetError(
+            f"--grid {arguments.grid} does not fit. Give rows and columns for the {len(channels)} "
+            "channels, and no --ring."
+        ) from None
+    own = device.grid if channels == device.channels else None
+    return replace(device, channels=channels, grid=grid or own)
+
+
+def _check_contacts(screen: "Screen", chunks: Iterator["np.ndarray"], device: "Device") -> None:
+    """In a terminal, wait until no channel has a fault, or for Enter. Elsewhere, warn."""
+    import numpy as np
+
+    from emgnet.cli.display import printable, text
+    from emgnet.data.quality import FAULTS, channel_faults
+    from emgnet.data.recording import without_lost
+
+    size, recent = round(_CHECK_S * device.rate_hz), np.empty((len(device.channels), 0), np.float32)
+    faults: dict[int, str] = {}
+    enter = threading.Thread(target=sys.stdin.readline, daemon=True)
+    waits, fresh = screen.shown and sys.stdin.isatty(), 0
+
+    def parts() -> list[Any]:
+        advice = [text(f"{kind}: {FAULTS[kind]}", "red") for kind in sorted({*faults.values()})]
+        wait = [text("Mend that, or press Enter to record anyway.", "bold")] * bool(faults)
+        levels = screen.levels(recent[:, -size // 8 :], faults)
+        return [text("Checking the contacts...", "bold"), levels, *advice, *wait]
+
+    while True:
+        chunk = without_lost(next(chunks))
+        recent, fresh = np.c_[recent, chunk][:, -size:], fresh + chunk.shape[1]
+        if recent.shape[1] == size and fresh > size // 4:
+            found, fresh = channel_faults(recent, device.rate_hz), 0
+            faults = {row: kind for kind, own in found.items() for row in own}
+            if not (faults and waits) or (enter.ident and not enter.is_alive()):
+                break
+            if not enter.ident:
+                enter.start()
+        screen.draw(parts)
+    for row, (name, level) in enumerate(zip(device.channels, recent.std(1), strict=True)):
+        if not screen.shown:
+            print(f"Channel {printable(name)}: {level:.3g} {device.unit} RMS", file=sys.stderr)
+        if row in faults:
+            warn(f"Channel {printable(name)}: {faults[row]}. {FAULTS[faults[row]]}")

@@ -1,0 +1,130 @@
+"""Recording cued trials into a folder, one file for each."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emgnet.core.errors import EmgnetError, listing, warn
+from emgnet.core.layout import RATE_TOLERANCE
+from emgnet.core.storage import folder_name
+from emgnet.data.reading.formats import recorded
+from emgnet.devices.feed import Feed
+from emgnet.devices.source import Device
+
+_OURS = re.compile(r"(\d+)_.*\.csv(\.part)?")
+_MOST_LOST, _TRIES, _GONE_S = 0.05, 3, 3.0
+
+
+@dataclass
+class Timing:
+    """A trial's parts in seconds: rest with a countdown, time to react, and the hold."""
+
+    rest_s: float
+    reaction_s: float
+    hold_s: float
+
+
+class Session:
+    """A folder of trials, new or begun. A trial keeps the ending `.part` until it is whole."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._number = folder, 0
+        self._earlier: dict[Path, dict[str, Any]] = {}
+        paths = [p for p in sorted(folder.iterdir()) if p.name[0] != "."] if folder.exists() else []
+        for path in paths:
+            if match := _OURS.fullmatch(path.name):
+                self._number = max(self._number, int(match[1]))
+                with path.open("rb") as file:
+                    if not match[2] and file.read(len(recorded.MARK)) == recorded.MARK.encode():
+                        file.seek(0)
+                        self._earlier[path] = recorded.header(path, file)
+        if paths and not self._earlier and not any(path.suffix == ".part" for path in paths):
+            raise EmgnetError(f"--out {folder} holds other things than trials. Name a new folder.")
+        self.counts = Counter(about.get("gesture") for about in self._earlier.values())
+
+    def missing(self, gestures: Sequence[str], rounds: int) -> list[tuple[int, str]]:
+        """The trials still to record, with their rounds. Each round has its own order."""
+        return [
+            (number, gestures[i])
+            for number in range(1, rounds + 1)
+            for i in np.random.default_rng(number).permutation(len(gestures))
+            if self.counts[gestures[i]] < number
+        ]
+
+    def suited(self, device: Device) -> Device:
+        """Refuse another device than that of the trials so far."""
+        for path, about in self._earlier.items():
+            grid = about["grid"] and tuple(map(tuple, about["grid"]))
+            before = Device(
+                about["rate_hz"], about["channels"], about["unit"], grid, about["simulated"]
+            )
+            differing = [key for key, value in vars(before).items() if vars(device)[key] != value]
+            if abs(device.rate_hz / before.rate_hz - 1) <= RATE_TOLERANCE and differing == [
+                "rate_hz"
+            ]:
+                return before
+            if differing:
+                raise EmgnetError(
+                    f"{path} differs from this source in its {listing(differing)}. Use the same "
+                    "source and flags as then, or name a new folder."
+                )
+        return device
+
+    def record(
+        self,
+        feed: Feed,
+        chunks: Iterator[np.ndarray],
+        device: Device,
+        gesture: str,
+        timing: Timing,
+        show: Callable[[float, np.ndarray], None],
+    ) -> None:
+        """One trial, repeated if samples are lost. `show` gets its seconds so far, and a chunk."""
+        cue, hold, samples = (
+            round(s * device.rate_hz) for s in np.cumsum(list(vars(timing).values()))
+        )
+        about = {key: value for key, value in vars(device).items() if key != "channels"}
+        about |= {"gesture": gesture, "cue": cue, "hold": hold, "samples": samples}
+        self.folder.mkdir(parents=True, exist_ok=True)
+        for _ in range(_TRIES):
+            self._number += 1
+            part = self.folder / f"{self._number:03}_{folder_name(gesture)}.csv.part"
+            seen = lost = 0
+            feed.source.cue(None)
+            with closing(recorded.Writer(part, device.channels, about)) as writer:
+                while seen < samples:
+                    chunk = next(chunks)
+                    writer.write(chunk)
+                    lost += int((~np.isfinite(chunk[:, max(0, hold - seen) :])).any(0).sum())
+                    before, seen = seen, seen + chunk.shape[1]
+                    if before <= cue < seen:
+                        feed.source.cue(gesture)
+                    show(seen / device.rate_hz, chunk)
+            if lost <= _MOST_LOST * (samples - hold):
+                part.rename(part.with_suffix(""))
+                self.counts[gesture] += 1
+                return
+            warn(f"{part} has lost {lost} samples of its hold, and will not be trained on.")
+        raise EmgnetError(f"The source keeps losing samples. Mend its connection. {self.status()}")
+
+    def status(self) -> str:
+        return f"{self.counts.total()} trials are safe in {self.folder}; the same command goes on."
+
+    def chunks(self, feed: Feed, rows: list[int]) -> Iterator[np.ndarray]:
+        """Those channels of the feed, in pieces of at most 50 ms, so that cues come on time."""
+        size = max(1, round(feed.device.rate_hz / 20))
+        try:
+            while feed.silent_s < _GONE_S:
+                for _, chunk in feed.take():
+                    yield from (
+                        chunk[rows, at : at + size] for at in range(0, chunk.shape[1], size)
+                    )
+        except EOFError:
+            raise EmgnetError(f"The source has ended. Use a longer one. {self.status()}") from None
+        raise EmgnetError(f"The source is lost. Connect it again. {self.status()}")

@@ -1,0 +1,112 @@
+"""What a live source must provide, and the table of those that are built in."""
+
+import importlib
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any, ClassVar
+
+import numpy as np
+
+from emgnet.core.errors import EmgnetError
+from emgnet.core.settings import Settings
+from emgnet.data.recording import Grid
+
+_KINDS = {
+    "simulated": "emgnet.devices.paced.Simulated",
+    "file": "emgnet.devices.paced.Replay",
+    "lsl": "emgnet.devices.lsl.Inlet",
+    "brainflow": "emgnet.devices.boards.Board",
+    "serial": "emgnet.devices.serial_port.SerialPort",
+}
+CHOICES = "simulated, a file, lsl[:NAME], brainflow:BOARD, serial:PORT or python:MODULE.CLASS"
+
+
+class Disconnected(EmgnetError):
+    """A source cannot be reached. Once it has been open, it is opened again until it answers."""
+
+
+@dataclass(frozen=True)
+class Device:
+    """What an open source delivers.
+
+    Attributes:
+        rate_hz: The sampling rate.
+        channels: The channels' names.
+        unit: `V`, `mV`, `µV`, or `a.u.` if unknown.
+        grid: Rows of electrodes, each given by its channel's index, if known.
+        simulated: Whether the signal is.
+    """
+
+    rate_hz: float
+    channels: tuple[str, ...]
+    unit: str = "a.u."
+    grid: Grid | None = None
+    simulated: bool = False
+
+
+class Source(Settings):
+    """A live source. Its typed fields are set with `--option KEY=VALUE`.
+
+    Args:
+        address: What follows the colon in the source's name.
+    """
+
+    key = "--option"
+    always_live: ClassVar[bool] = True  # False if a pause loses nothing
+
+    address: str = ""
+
+    def open(self) -> Device:
+        """Connect, within some seconds, or raise `Disconnected`. It may follow a `close`."""
+        raise NotImplementedError
+
+    def read(self, timeout_s: float) -> np.ndarray:
+        """The new samples, `(channels, time)`, as soon as there are any or the time is up.
+
+        Samples that are known to be lost are NaN. Raise `Disconnected` if the device is gone, and
+        `EOFError` if the signal has ended for good.
+        """
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Release the device. It is also called if `open` has failed."""
+
+    def cue(self, gesture: str | None) -> None:
+        """Is told what the wearer is asked to do; None is rest."""
+
+    @classmethod
+    def _path(cls, name: str) -> str:
+        return f"--option {name}"
+
+
+def source_for(name: str, options: dict[str, Any]) -> Source:
+    """From a name such as `serial:COM3`."""
+    kind, _, address = name.partition(":")
+    if kind not in (*_KINDS, "python"):
+        if not Path(name).is_file():
+            raise EmgnetError(f"{name} is no source, and no file. Name one of: {CHOICES}.")
+        kind, address = "file", name
+    target, _, address = address.partition(":") if kind == "python" else (_KINDS[kind], "", address)
+    module, _, class_name = target.rpartition(".")
+    try:
+        made = getattr(importlib.import_module(module), class_name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise EmgnetError(
+            f"{target} cannot be imported ({error}). Check the name, and that its module is on "
+            "PYTHONPATH."
+        ) from None
+    if not (isinstance(made, type) and issubclass(made, Source)):
+        raise EmgnetError(f"{target} must be a subclass of emgnet.devices.Source.")
+    return made.from_settings(options | {"address": address})
+
+
+def library(module: str, package: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise EmgnetError(f"This needs {package}. Run: pip install {package}") from None
+
+
+def numbered(count: int) -> tuple[str, ...]:
+    return tuple(str(number + 1) for number in range(count))
