@@ -108,9 +108,10 @@ def _record(arguments: argparse.Namespace, gestures: list[str]) -> None:
         except KeyboardInterrupt:
             print(session.status(), file=sys.stderr)
             raise
+    root = shlex.quote(f"data.root={arguments.out}")
     print(
         f"{session.counts.total()} trials are in {arguments.out}. To train on them:\n"
-        f"  emgnet train +experiment=best data=files {shlex.quote(f'data.root={arguments.out}')} final_fit=true"
+        f"  emgnet train +experiment=best data=files {root} final_fit=true"
     )
 
 

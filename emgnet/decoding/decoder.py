@@ -25,6 +25,7 @@ from emgnet.data.recording import Recording, runs
 from emgnet.data.units import conformed
 from emgnet.decoding.calibration import calibrate
 from emgnet.decoding.choosing import Chooser, Decision
+from emgnet.decoding.export import export
 from emgnet.decoding.guard import Guard
 from emgnet.decoding.stream import Stream, as_signal
 from emgnet.features.base import Feature
@@ -189,6 +190,10 @@ class Decoder:
                 raise EmgnetError(f"{what} cannot be calibrated on: {fault}. Record it again.")
             warn(f"{what}: {left_out} of {every} windows are left out, as {fault}.")
         return np.array(starts, int)
+
+    def export(self, path: str | PathLike[str]) -> None:
+        """Write one ONNX file with the filters, features and model, but no option of `stream`."""
+        export(self._front, self._classifier, self.classes, self.simulated, Path(path))
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write to a new or empty folder, or over another decoder."""

@@ -6,10 +6,12 @@ On a GPU, torch's `index_add_` and `scatter_add_` add floats in whatever order t
 import torch
 from torch import Tensor
 
+from emgnet.dsp.jit import compiled_suits
+
 
 def index_add(total: Tensor, dim: int, index: Tensor, values: Tensor) -> Tensor:
     """`total.index_add_(dim, index, values)` for finite values; on a GPU, a matrix product."""
-    if total.device.type == "cpu":
+    if compiled_suits(total):
         return total.index_add_(dim, index, values)
     member = index[:, None] == torch.arange(total.shape[dim], device=index.device)
     return total.add_((values.movedim(dim, -1) @ member.to(values.dtype)).movedim(-1, dim))
@@ -17,7 +19,7 @@ def index_add(total: Tensor, dim: int, index: Tensor, values: Tensor) -> Tensor:
 
 def scatter_add(total: Tensor, dim: int, index: Tensor, values: Tensor) -> Tensor:
     """`total.scatter_add_(dim, index, values)`; on a GPU, one slice of a short `dim` at a time."""
-    if total.device.type == "cpu":
+    if compiled_suits(total):
         return total.scatter_add_(dim, index, values)
     for at, value in zip(index.split(1, dim), values.split(1, dim), strict=True):
         total.scatter_(dim, at, total.gather(dim, at) + value)

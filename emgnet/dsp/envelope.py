@@ -7,12 +7,12 @@ from typing import Literal, cast
 
 import numpy as np
 import torch
-from scipy import signal
+from scipy import linalg, signal
 from torch import Tensor
 
 from emgnet.core.errors import warn
 from emgnet.dsp.analytic import hilbert
-from emgnet.dsp.jit import kernel
+from emgnet.dsp.jit import compiled_suits, kernel
 from emgnet.dsp.threads import over_rows
 
 Method = Literal["lowpass", "hilbert", "none"]
@@ -41,12 +41,17 @@ def _torchaudio_filter() -> Callable[..., Tensor] | None:
 
 
 def _filter_on_device(x: Tensor, section: np.ndarray) -> Tensor:
-    """Filter from rest, by torchaudio or else by FFT convolution with the impulse response."""
+    """Filter from rest: by torchaudio, or else with the impulse response, by FFT or as a matrix."""
+    n = x.shape[-1]
+    response = signal.sosfilt(section[None], signal.unit_impulse(n))
+    if torch.compiler.is_compiling():
+        return x @ torch.from_numpy(
+            linalg.toeplitz(response[0] * signal.unit_impulse(n), response)
+        ).to(x)
     if lfilter := _torchaudio_filter():
         b, a = torch.from_numpy(section).to(x.device).split(3)
         return lfilter(x.double(), a, b, clamp=False).to(x.dtype)
-    n = x.shape[-1]
-    response = torch.from_numpy(signal.sosfilt(section[None], signal.unit_impulse(n))).to(x.device)
+    response = torch.from_numpy(response).to(x.device)
     spectrum = torch.fft.rfft(x.double(), 2 * n) * torch.fft.rfft(response, 2 * n)
     filtered: Tensor = torch.fft.irfft(spectrum, 2 * n)[..., :n]
     return filtered.to(x.dtype)
@@ -64,7 +69,7 @@ def envelope(x: Tensor, method: Method = "lowpass", cutoff: float = 0.01) -> Ten
     if method == "none":
         return rectified
     mean = rectified.mean(-1, keepdim=True)
-    if x.device.type != "cpu":
+    if not compiled_suits(x):
         return mean + _filter_on_device(rectified - mean, _lowpass(cutoff))
     smooth = signal.sosfilt(_lowpass(cutoff)[None], (rectified - mean).detach().numpy())
     return mean + torch.from_numpy(smooth).to(x.dtype)
@@ -75,7 +80,7 @@ def segment_rms(
 ) -> Tensor:
     """The envelope's RMS in near-equal parts: `(..., time)` → `(..., segments)`."""
     edges = np.arange(segments + 1) * x.shape[-1] // segments
-    if method == "lowpass" and x.device.type == "cpu":
+    if method == "lowpass" and compiled_suits(x):
         rows = x.detach().reshape(-1, x.shape[-1]).contiguous().numpy()
         out, section = np.empty((len(rows), segments), rows.dtype), _lowpass(cutoff)
         over_rows(lambda part: _fused_rms(rows[part], section, edges, out[part]), *rows.shape)

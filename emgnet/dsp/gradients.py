@@ -8,7 +8,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from emgnet.dsp.accumulate import scatter_add
-from emgnet.dsp.jit import kernel
+from emgnet.dsp.jit import compiled_suits, kernel
 from emgnet.dsp.threads import over_rows
 
 _EPSILON = 1e-5
@@ -21,11 +21,14 @@ def cell_histograms(image: Tensor, orientations: int, cell: int) -> Tensor:
     used = (..., slice(rows * cell), slice(columns * cell))
     down = pad(image[..., 2:, :] - image[..., :-2, :], (0, 0, 1, 1))[used]
     across = pad(image[..., 2:] - image[..., :-2], (1, 1))[used]
-    degrees = torch.atan2(down.double(), across.double()).rad2deg_()
-    bins = degrees.mul_(orientations).div_(180).floor_().long() % orientations
+    # Turned into the upper half plane, a gradient's bin is the number of edges that it lies beyond.
+    flip = torch.where((down < 0) | ((down == 0) & (across < 0)), -1.0, 1.0).double()
+    edges = np.arange(1, orientations) * math.pi / orientations
+    cosine, sine = (torch.from_numpy(f(edges).round(15)).to(image.device) for f in (np.cos, np.sin))
+    bins = ((down * flip)[..., None] * cosine >= (across * flip)[..., None] * sine).sum(-1)
     bins, weights = (
         pixels.unfold(-2, cell, cell).unfold(-2, cell, cell).flatten(-2)
-        for pixels in (bins, torch.hypot(down, across) / cell**2)
+        for pixels in (bins, (down.square() + across.square()).sqrt() / cell**2)
     )
     return scatter_add(image.new_zeros(*bins.shape[:-1], orientations), -1, bins, weights)
 
@@ -35,7 +38,7 @@ def hog(image: Tensor, orientations: int = 9, cell: int = 2, block: int = 2) -> 
 
     `cell` is a cell's side in pixels, and `block` a block's side in cells.
     """
-    if image.device.type != "cpu":
+    if not compiled_suits(image):
         return _with_torch(image, orientations, cell, block)
     images = image.detach().reshape(-1, *image.shape[-2:]).contiguous().numpy()
     blocks = [size // cell - block + 1 for size in image.shape[-2:]]

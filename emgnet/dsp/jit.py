@@ -1,9 +1,12 @@
 """The decorator that compiles every Numba kernel of the package."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numba import njit
+
+if TYPE_CHECKING:
+    from torch import Tensor
 
 
 def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -20,3 +23,10 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
             return njit(nogil=True, **options)(function)
 
     return decorate
+
+
+def compiled_suits(x: "Tensor") -> bool:
+    """Whether a kernel can take `x`: it is on the CPU, and no graph is being traced for export."""
+    import torch
+
+    return x.device.type == "cpu" and not torch.compiler.is_compiling()

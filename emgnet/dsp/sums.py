@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from emgnet.dsp.jit import kernel
+from emgnet.dsp.jit import compiled_suits, kernel
 from emgnet.dsp.threads import over_rows
 
 
@@ -13,7 +13,7 @@ def time_sums(x: Tensor, threshold: float = 0.0) -> Tensor:
 
     A crossing is a change of sign whose step reaches `threshold`.
     """
-    if x.device.type != "cpu":
+    if not compiled_suits(x):
         return _with_torch(x, threshold)
     rows = x.detach().reshape(-1, x.shape[-1]).contiguous().numpy()
     out, limit = np.empty((len(rows), 4), rows.dtype), rows.dtype.type(threshold)
@@ -24,7 +24,9 @@ def time_sums(x: Tensor, threshold: float = 0.0) -> Tensor:
 def _with_torch(x: Tensor, threshold: float) -> Tensor:
     step = x.diff().abs()
     crossings = (x[..., 1:] * x[..., :-1] < 0) & (step >= threshold)
-    return torch.stack([x.square().sum(-1), x.abs().sum(-1), step.sum(-1), crossings.sum(-1)])
+    return torch.stack(
+        [x.square().sum(-1), x.abs().sum(-1), step.sum(-1), crossings.to(x.dtype).sum(-1)]
+    )
 
 
 @kernel(fastmath={"contract", "reassoc", "nsz"})

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from emgnet.core.errors import EmgnetError
+from emgnet.dsp.jit import compiled_suits
 
 _MAD_TO_SD = 0.6745
 
@@ -85,7 +86,7 @@ def denoise(x: Tensor, wavelet: str = "db4", level: int = 1, threshold: float = 
         min(level, max_level(n, wavelet)),
         threshold * math.sqrt(2 * math.log(n)) / _MAD_TO_SD,
     )
-    if x.device.type != "cpu":
+    if not compiled_suits(x):
         return _denoise_with_torch(x, wavelet, level, share)
     # PyWavelets has a third of torch's overhead, which a live decision feels.
     smooth, details = x.detach().numpy(), []
@@ -103,7 +104,8 @@ def denoise(x: Tensor, wavelet: str = "db4", level: int = 1, threshold: float = 
 
 def _denoise_with_torch(x: Tensor, wavelet: str, level: int, share: float) -> Tensor:
     smooth, *details = wavedec(x, wavelet, level)
-    limit = share * details[-1].abs().quantile(0.5, -1, keepdim=True)
+    sizes, middle = details[-1].abs().sort(-1).values, details[-1].shape[-1] - 1
+    limit = (sizes[..., middle // 2, None] + sizes[..., (middle + 1) // 2, None]) * (share / 2)
     for detail in details:
         smooth = idwt(smooth, detail - detail.clamp(-limit, limit), wavelet)
     return smooth[..., : x.shape[-1]]

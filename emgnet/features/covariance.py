@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count, Positive
+from emgnet.dsp.jit import compiled_suits
 from emgnet.dsp.matrix_log import matrix_log
+from emgnet.dsp.tangent import delayed_covariances, tangents
+from emgnet.dsp.threads import over_rows
 from emgnet.features.base import TINY, Feature, Stage
 
 _SIZE = 24  # rows of a matrix, at most
@@ -51,6 +55,17 @@ class Covariance(Feature):
         return names
 
     def forward(self, x: Tensor) -> Tensor:
+        if _compiled_suits(x):
+            windows, groups = x.contiguous().numpy(), np.array(self.groups)
+            out = np.empty((len(x), len(groups), self.size * (self.size + 1) // 2), np.float32)
+            over_rows(
+                lambda part: delayed_covariances(
+                    windows[part], groups, self.count, self.delay, out[part]
+                ),
+                len(out),
+                x.shape[1] * x.shape[2],
+            )
+            return torch.from_numpy(out).flatten(1)
         length = x.shape[-1] - (self.count - 1) * self.delay
         rows = x[:, self.groups].double().unfold(-1, length, self.delay).flatten(2, 3)
         return _upper(rows @ rows.mT / length).to(x.dtype)
@@ -59,9 +74,14 @@ class Covariance(Feature):
         return _TangentSpace(len(self.groups), self.size)
 
 
+def _compiled_suits(x: Tensor) -> bool:
+    return compiled_suits(x) and x.dtype == torch.float32 and not x.requires_grad
+
+
 def _upper(matrices: Tensor) -> Tensor:
-    row, column = torch.triu_indices(*matrices.shape[-2:], device=matrices.device)
-    return matrices[..., row, column].flatten(1)
+    row, column = np.triu_indices(size := matrices.shape[-1])
+    index = torch.from_numpy(row * size + column).to(matrices.device)
+    return matrices.flatten(-2)[..., index].flatten(1)
 
 
 def _of_eigenvalues(matrices: Tensor, function: Callable[[Tensor], Tensor]) -> Tensor:
@@ -72,10 +92,12 @@ def _of_eigenvalues(matrices: Tensor, function: Callable[[Tensor], Tensor]) -> T
 
 
 def _log(matrices: Tensor) -> Tensor:
-    """The logarithm of matrices with a ridge of `_RIDGE`. A GPU takes it by matrix products."""
-    if matrices.device.type == "cpu":
+    """The logarithm of matrices with a ridge of `_RIDGE`. GPUs and ONNX take it by products."""
+    if compiled_suits(matrices):
         return _of_eigenvalues(matrices, torch.log)
     floor = _RIDGE / matrices.shape[-1] / 2
+    if torch.compiler.is_compiling():
+        return matrix_log(matrices + TINY * torch.eye(matrices.shape[-1]).double(), floor)
     logs, lowered = matrix_log(matrices, floor), matrices.clone()
     diagonal = lowered.diagonal(0, -2, -1)
     diagonal -= floor * diagonal.sum(-1, keepdim=True)
@@ -95,11 +117,12 @@ class _TangentSpace(Stage):
 
     def _matrices(self, values: Tensor) -> Tensor:
         groups, size, _ = self.whitening.shape
-        row, column = torch.triu_indices(size, size, device=values.device)
-        matrices = self.whitening.new_empty(len(values), groups, size, size)
-        upper = values.double().unflatten(1, (groups, -1))
-        matrices[..., row, column] = matrices[..., column, row] = upper
-        return matrices
+        row, column = np.triu_indices(size)
+        index = np.empty((size, size), np.int64)
+        index[row, column] = index[column, row] = np.arange(len(row))
+        return values.double().unflatten(1, (groups, -1))[
+            ..., torch.from_numpy(index).to(values.device)
+        ]
 
     def fit(self, values: Tensor) -> None:
         """Average the covariances at unit power, so that loud windows do not dominate."""
@@ -112,7 +135,15 @@ class _TangentSpace(Stage):
         self.whitening.copy_(_of_eigenvalues(mean, torch.rsqrt))
 
     def forward(self, values: Tensor) -> Tensor:
+        if _compiled_suits(values):
+            whitening = self.whitening.numpy()
+            given = np.ascontiguousarray(values.numpy()).reshape(len(values), len(whitening), -1)
+            out = np.empty_like(given)
+            tangents(given, whitening, _RIDGE, out)
+            return torch.from_numpy(out.reshape(values.shape))
         white = self.whitening @ self._matrices(values) @ self.whitening
-        diagonal = white.diagonal(0, -2, -1)
-        diagonal += _RIDGE * diagonal.mean(-1, keepdim=True)
-        return _upper(_log(white.nan_to_num())).to(values.dtype)
+        eye = torch.eye(white.shape[-1], device=white.device).double()
+        white = white + _RIDGE / len(eye) * (white * eye).sum((-2, -1), keepdim=True) * eye
+        return _upper(_log(white if torch.compiler.is_compiling() else white.nan_to_num())).to(
+            values.dtype
+        )

@@ -29,10 +29,12 @@ class Scaler(nn.Module):
     def staged(self, values: Tensor) -> Tensor:
         if self._unstaged:
             return values
+        if len(values) <= BATCH:
+            parts = zip(self.stages, values.split(self.widths, 1), strict=True)
+            return torch.cat([stage.forward(part) for stage, part in parts], 1)
         out = torch.empty_like(values)
         for rows, target in zip(values.split(BATCH), out.split(BATCH), strict=True):
-            parts = zip(self.stages, rows.split(self.widths, 1), strict=True)
-            torch.cat([stage(part) for stage, part in parts], 1, out=target)
+            target.copy_(self.staged(rows))
         return out
 
     def scaled(self, staged: Tensor) -> Tensor:

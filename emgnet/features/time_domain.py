@@ -95,7 +95,7 @@ class Hudgins(_TimeDomain):
         before, after = step[..., :-1], step[..., 1:]
         turns = (before * after < 0) & (torch.maximum(before.abs(), after.abs()) >= self.threshold)
         mav, wl = self.amplitude(size / x.shape[-1]), self.amplitude(length)
-        return torch.stack([mav, wl, crossings, turns.sum(-1)], -1).flatten(1)
+        return torch.stack([mav, wl, crossings, turns.to(x.dtype).sum(-1)], -1).flatten(1)
 
 
 class TDPSD(Feature):

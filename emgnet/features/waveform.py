@@ -1,9 +1,13 @@
 """The size and the shape of a signal and of its differences."""
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from emgnet.core.layout import Layout
+from emgnet.dsp.jit import compiled_suits
+from emgnet.dsp.shapes import waveform
+from emgnet.dsp.threads import over_rows
 from emgnet.features.base import TINY, Feature, safe_log
 
 _LAGS_MS = (0.25, 0.75, 2, 4)
@@ -31,6 +35,9 @@ class Waveform(Feature):
         lags = [lag for lag in lags if 4 * _ORDERS * lag <= layout.samples]
         every = [(lag, order) for order in range(1, _ORDERS + 1) for lag in lags]
         self.differences = every[: max(0, _MOST_SIGNALS // len(layout.channels) - 1)]
+        rows = {own: row for row, own in enumerate(self.differences, 1)}
+        steps = [(lag, rows.get((lag, order - 1), 0)) for lag, order in self.differences]
+        self._steps = np.array(steps, np.int64).reshape(-1, 2)
 
     def names(self) -> list[str]:
         signals = ["signal", *(f"lag{lag}_order{order}" for lag, order in self.differences)]
@@ -38,6 +45,18 @@ class Waveform(Feature):
         return self.for_each_channel([*names, "share", "sum", "difference"])
 
     def forward(self, x: Tensor) -> Tensor:
+        if not compiled_suits(x) or x.dtype != torch.float32 or x.requires_grad:
+            return self._with_torch(x)
+        windows, steps = x.contiguous().numpy(), self._steps
+        out = np.empty((*x.shape[:2], len(_STATISTICS) * (len(steps) + 1) + 3), np.float32)
+        over_rows(
+            lambda part: waveform(windows[part], steps, out[part]),
+            len(out),
+            x.shape[1] * x.shape[2],
+        )
+        return torch.from_numpy(out.reshape(len(out), x.shape[1] * out.shape[2]))
+
+    def _with_torch(self, x: Tensor) -> Tensor:
         signals = [x]
         latest: dict[int, Tensor] = {}
         for lag, _ in self.differences:

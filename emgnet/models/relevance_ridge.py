@@ -13,7 +13,7 @@ _VIEWS = ((2.0, 12 / 7), (1.0, 0.0), (0.5, 1.0))  # the power of relevance; a fa
 _AXES = 64  # of the scatter within classes, which whitening shrinks
 _CENTRE_VALUES, _LEAST_CENTRES, _CENTRES_A_CLASS = 650_000, 768, 256
 _SHARPNESS, _OVERALL = 4.0, 3.0  # the weights of the pairs' margins, and of one against all
-_ROWS = 1024
+_ROWS, _MANY = 1024, 4096
 _NEW_SIGNAL = 0.4  # of a window: among many, those that follow each other sooner add nothing
 
 
@@ -65,7 +65,8 @@ class RelevanceRidge(Model):
         members = [(y == k).nonzero()[:, 0] for k in range(self.classes)]
         room = min(self.centres, max(_LEAST_CENTRES, _CENTRE_VALUES // x.shape[1]))
         each = min(max(map(len, members)), max(2, room // self.classes), _CENTRES_A_CLASS)
-        members = [_evenly(own, max(len(own) // self.alike, 5 * each // 4)) for own in members]
+        least = max(each, _MANY // self.classes)
+        members = [_evenly(own, max(len(own) // self.alike, least)) for own in members]
         counts = [min(each, len(own)) for own in members]
         vectors = x.new_zeros(self.classes, each, x.shape[1])
         for k, (own, count) in enumerate(zip(members, counts, strict=True)):

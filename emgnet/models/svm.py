@@ -52,6 +52,7 @@ class SupportVectorMachine(Model):
 
     def setup(self, inputs: int, classes: int, layout: Layout | None = None) -> None:
         self.classes = classes
+        self._sizes: tuple[float, list[int]] | None = None  # plain numbers, read once after a fit
         # `vectors` are support vectors by class or, for a linear kernel, each pair's weights.
         self.centre, self.vectors, self.coefficients = (nn.Buffer(torch.empty(0)) for _ in range(3))
         self.width, self.bias, self.slope = (nn.Buffer(torch.empty(0)) for _ in range(3))
@@ -74,6 +75,7 @@ class SupportVectorMachine(Model):
         gamma = None if self.kernel == "linear" else self._gamma(x)
         centre = x.mean(0)  # neither kernel minds a shift, and float32 keeps more digits
         x = x - centre
+        self._sizes = None
         members, sign = svm_dual.pair_members(y, self.classes)
         duals, steps = svm_dual.solve(
             x if len(x) < _EXACT_BELOW else x.float(),
@@ -131,7 +133,7 @@ class SupportVectorMachine(Model):
         if self.kernel == "linear":
             return nn.functional.linear(x, self.vectors, self.bias)
         parts = x.split(max(64, _KERNEL_VALUES // max(1, len(self.vectors))))
-        gamma, counts = self.width.item(), self.counts.tolist()
+        self._sizes = gamma, counts = self._sizes or (self.width.item(), self.counts.tolist())
         kernels = (svm_dual.kernel(part, self.vectors, gamma) for part in parts)
         return torch.cat([self._by_pair(k, self.coefficients, counts) for k in kernels]) + self.bias
 
@@ -147,8 +149,9 @@ class SupportVectorMachine(Model):
         odds, net_losses = totals.unbind(1)
         scores = odds.log().neg_()
         winner = net_losses.argmin(1, keepdim=True)
-        rival = scores.scatter(1, winner, -torch.inf).amax(1, keepdim=True)
-        return scores.scatter_reduce_(1, winner, rival.add_(1e-4), "amax")
+        wins = winner == torch.arange(self.classes, device=x.device)
+        rival = scores.masked_fill(wins, -torch.inf).amax(1, keepdim=True)
+        return torch.where(wins, scores.maximum(rival + 1e-4), scores)
 
 
 def _platt_slope(margins: Tensor, real: Tensor) -> Tensor:

@@ -1,0 +1,29 @@
+"""Write a decoder as one ONNX file, which ONNX Runtime runs without torch or emgnet."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from emgnet.cli.console import command
+from emgnet.core.errors import warn
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser("emgnet export", description=__doc__)
+    parser.add_argument("decoder", type=Path, help="a folder under a run's decoders/")
+    parser.add_argument("--out", type=Path, required=True, help="the file, such as model.onnx")
+    arguments = parser.parse_args(argv)
+    with command():
+        from emgnet.decoding.decoder import load
+
+        decoder = load(arguments.decoder)
+        decoder.export(arguments.out)
+        if decoder.simulated:
+            warn("This decoder was trained on simulated data.")
+        print(
+            f"{arguments.out} is written, and agrees with the decoder on a test signal.\n"
+            "It has no guard, so it names gestures on a broken signal too. Nor has it adapt, "
+            "steady, smooth or rejection.",
+            file=sys.stderr,
+        )

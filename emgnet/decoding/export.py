@@ -1,0 +1,154 @@
+"""Writing a decoder as one ONNX file, once that has been seen to decide as the decoder does."""
+
+import contextlib
+import io
+import json
+import logging
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from emgnet import __version__
+from emgnet.core.errors import EmgnetError
+from emgnet.core.storage import replacing
+from emgnet.decoding.choosing import Chooser
+from emgnet.decoding.graph import Step
+from emgnet.decoding.stream import Stream
+from emgnet.features.frontend import FrontEnd
+from emgnet.training.classifier import Classifier
+
+FORMAT = 1
+_OPSET, _CHECKED_WINDOWS, _TOLERANCE, _AGREEING = 18, 60, 0.02, 0.95
+_INSTEAD = "Train with +experiment=best or tcn, which export, or run this decoder with emgnet live."
+
+
+def export(
+    front: FrontEnd, classifier: Classifier, classes: tuple[str, ...], simulated: bool, path: Path
+) -> None:
+    if any(feature.name == "hht" for feature in front.features):
+        raise EmgnetError(
+            "features=hht cannot be exported: EMD sifts until the signal itself says stop, and "
+            f"ONNX needs a fixed graph. {_INSTEAD}"
+        )
+    try:
+        import onnx
+        import onnxruntime
+        import onnxscript  # noqa: F401
+    except ImportError:
+        raise EmgnetError(
+            "Export needs ONNX. Run: pip install onnx onnxruntime onnxscript"
+        ) from None
+    if path.exists() and not _is_export(onnx, path):
+        raise EmgnetError(f"{path} exists, and is no exported decoder. Name another file.")
+
+    layout, step, signal = front.layout, Step(front, classifier).eval(), _probe(front, classifier)
+    stream = Stream(front, classifier, Chooser(layout, classes), guard=False)
+    expected = np.array([window.probabilities for window in stream._assess(signal)])
+    parts = f"{' + '.join(f.name for f in front.features)} → {classifier.model.name}"
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level = 4
+    try:
+        model = _traced(step)
+        about = {
+            "format": FORMAT,
+            "version": __version__,
+            "classes": classes,
+            "simulated": simulated,
+        }
+        about |= {"channels": layout.channels, "rate_hz": layout.rate_hz, "unit": layout.unit}
+        about |= {"step": layout.step, "window": layout.samples}
+        model.metadata_props.add(key="emgnet", value=json.dumps(about))
+        content = model.SerializeToString()
+        found = _run(onnxruntime.InferenceSession(content, options), signal, step)
+    except Exception as error:  # torch and ONNX Runtime raise many kinds
+        cause = (str(error.__cause__ or error).strip() or repr(error)).splitlines()[0][:200]
+        raise EmgnetError(f"{parts} uses what ONNX lacks ({cause}). {_INSTEAD}") from None
+    agreeing = (np.abs(found - expected[: len(found)]).max(1) < _TOLERANCE).mean()
+    if not agreeing >= _AGREEING:
+        raise EmgnetError(
+            f"In ONNX, {parts} gives the decoder's probabilities for only {agreeing:.0%} of a test "
+            f"signal, so nothing is written. {_INSTEAD}"
+        )
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+def _is_export(onnx: Any, path: Path) -> bool:
+    try:
+        model = onnx.load_model_from_string(path.read_bytes())
+    except Exception:
+        return False
+    return any(entry.key == "emgnet" for entry in model.metadata_props)
+
+
+def _probe(front: FrontEnd, classifier: Classifier) -> np.ndarray:
+    """Noise that goes through the trained gestures' levels, where the decoder knows them."""
+    layout, rng = front.layout, np.random.default_rng(0)
+    samples = (_CHECKED_WINDOWS + layout.samples // layout.step) * layout.step
+    logs = rng.normal(-3, 3, (6, 1)) + rng.normal(0, 0.5, (6, len(layout.channels)))
+    logs = classifier.pattern.means[..., 0] if classifier.pattern else logs
+    levels = np.exp(logs[np.arange(samples) * len(logs) // samples].T) / front.preprocess.gain
+    noise = rng.standard_normal(levels.shape)
+    smooth = np.ones(max(1, round(layout.rate_hz / 500)))
+    return (
+        levels * [np.convolve(row, smooth / len(smooth) ** 0.5, "same") for row in noise]
+    ).astype(np.float32)
+
+
+def _traced(step: Step) -> Any:
+    example = (
+        torch.zeros(step.state_shape[0], step.front.layout.step),
+        torch.zeros(step.state_shape),
+    )
+    with _quiet(), torch.no_grad():
+        program = torch.onnx.export(
+            step,
+            example,
+            input_names=["chunk", "state"],
+            output_names=["probabilities", "next_state"],
+            opset_version=_OPSET,
+            dynamo=True,
+            optimize=False,  # its rewrites take tiny constants for zero
+        )
+    assert program
+    model = program.model_proto
+    graph = model.graph
+    for item in (
+        model,
+        graph,
+        *graph.node,
+        *graph.value_info,
+        *graph.input,
+        *graph.output,
+        *graph.initializer,
+    ):
+        item.ClearField("metadata_props")  # stack traces, with this computer's paths
+        item.ClearField("doc_string")
+    return model
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    said, level = io.StringIO(), logging.root.manager.disable
+    logging.disable(logging.ERROR)
+    try:
+        with (
+            contextlib.redirect_stdout(said),
+            contextlib.redirect_stderr(said),
+            warnings.catch_warnings(action="ignore"),
+        ):
+            yield
+    finally:
+        logging.disable(level)
+
+
+def _run(session: Any, signal: np.ndarray, step: Step) -> np.ndarray:
+    state, found = np.zeros(step.state_shape, np.float32), []
+    for chunk in np.split(signal, signal.shape[1] // step.front.layout.step, 1):
+        probabilities, state = session.run(None, {"chunk": chunk.copy(), "state": state})
+        found.append(probabilities)
+    return np.array(found[step.waits - 1 :])

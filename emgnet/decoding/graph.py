@@ -1,0 +1,67 @@
+"""A decoder as one step of plain tensor operations, with its memory passed in and out."""
+
+import numpy as np
+import torch
+from scipy import signal
+from torch import Tensor, nn
+
+from emgnet.features.frontend import FrontEnd
+from emgnet.training.classifier import Classifier
+
+_BLOCK = 256  # samples that one matrix filters
+
+
+def _filter_matrix(sections: np.ndarray, samples: int) -> Tensor:
+    """Maps a row of the filters' delays and then inputs to one of new delays and then outputs."""
+    delays = 2 * len(sections)
+    units = np.eye(delays + samples)
+    before = units[:, :delays].reshape(-1, len(sections), 2).transpose(1, 0, 2)
+    out, after = signal.sosfilt(sections, units[:, delays:], zi=before)
+    return torch.from_numpy(np.hstack([after.transpose(1, 0, 2).reshape(-1, delays), out]))
+
+
+class Step(nn.Module):
+    """`chunk` and `state` → `probabilities` and `next_state`.
+
+    A channel's state is the count of chunks, the first sample, the filters' delays as a sum of two
+    float32, and the filtered samples that are still needed. Probabilities are all zero until a
+    window is whole. A chunk that is not finite starts everything afresh.
+
+    Attributes:
+        waits: The chunks that make the first window whole.
+    """
+
+    def __init__(self, front: FrontEnd, classifier: Classifier) -> None:
+        super().__init__()
+        self.front, self.classifier = front, classifier
+        layout, sections = front.layout, front.sections
+        self.waits = -(-layout.samples // layout.step)
+        self.widths = [1, 1, 2 * len(sections), 2 * len(sections), (self.waits - 1) * layout.step]
+        self.state_shape = len(layout.channels), sum(self.widths)
+        self.settled = float(np.prod(sections[:, :3].sum(1) / sections[:, 3:].sum(1)))
+        sizes = {min(_BLOCK, layout.step), layout.step % _BLOCK} - {0}
+        self.matrices = {size: _filter_matrix(sections, size) for size in sizes}
+
+    def forward(self, chunk: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
+        sound = (chunk.abs() < 1e12).float().min() > 0
+        count, first, coarse, fine, history = state.split(self.widths, 1)
+        first = torch.where(count > 0, first, chunk[:, :1])
+        delays, parts = coarse.double() + fine.double(), [history]
+        for block in (chunk.double() - first.double()).split(_BLOCK, 1):
+            both = torch.cat([delays, block], 1) @ self.matrices[block.shape[1]]
+            delays, filtered = both.split([delays.shape[1], block.shape[1]], 1)
+            parts.append((filtered + self.settled * first.double()).float())
+        recent, count = torch.cat(parts, 1), (count + 1).clamp(max=self.waits)
+
+        window = self.front.ordered(recent[None, :, : self.front.layout.samples])
+        probabilities = self.classifier(self.front.describe(window))[0]
+        ready = sound & (count.min() >= self.waits) & (probabilities.sum() > 0.5)
+        coarse = delays.float()
+        kept = [
+            count,
+            first,
+            coarse,
+            (delays - coarse.double()).float(),
+            recent[:, chunk.shape[1] :],
+        ]
+        return torch.where(ready, probabilities, 0.0), torch.where(sound, torch.cat(kept, 1), 0.0)
