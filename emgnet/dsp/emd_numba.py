@@ -9,6 +9,7 @@ import numpy as np
 import torch
 from llvmlite import ir
 from numba import types, uint64
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic
 from torch import Tensor
 
@@ -16,9 +17,11 @@ from emgnet.dsp import emd_rules as rules
 from emgnet.dsp.jit import kernel
 from emgnet.dsp.threads import over_rows
 
-_LANES = 8
-_kernel = kernel(error_model="numpy", fastmath={"contract"})
-_summing = kernel(error_model="numpy", fastmath={"contract", "reassoc"})
+_LANES, _FLAGS = 8, 64
+_FRACTION_STEPS = 28  # within which a product of the knots' distances cannot overflow
+# Kernels that allocate nothing run without reference counting, whose atomic steps are slow.
+_kernel = kernel(error_model="numpy", fastmath={"contract"}, _nrt=False)
+_summing = kernel(error_model="numpy", fastmath={"contract", "reassoc"}, _nrt=False)
 
 
 def decompose(rows: Tensor, max_imfs: int) -> Tensor:
@@ -55,6 +58,23 @@ def _write_cubic(context: Any, out: Any, at: Any, u: Any, a: Any, b: Any, c: Any
     return types.void(out, types.int64, *[types.float64] * 5), emit
 
 
+@intrinsic
+def _packed(context: Any, flags: Any, first: Any) -> Any:
+    """`_FLAGS` flags from `first` on, as the bits of one integer."""
+
+    def emit(target: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = target.make_array(signature.args[0])(target, builder, args[0]).data
+        vector = ir.VectorType(ir.IntType(8), _FLAGS)
+        loaded = builder.load(
+            builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer()), align=1
+        )
+        return builder.bitcast(
+            builder.trunc(loaded, ir.VectorType(ir.IntType(1), _FLAGS)), ir.IntType(_FLAGS)
+        )
+
+    return types.int64(flags, types.int64), emit
+
+
 @_kernel
 def _find_extrema(x: np.ndarray, turns: np.ndarray, found: np.ndarray) -> int:
     """Write the positions of the extrema to `found` and count them. Their kinds alternate."""
@@ -66,12 +86,12 @@ def _find_extrema(x: np.ndarray, turns: np.ndarray, found: np.ndarray) -> int:
         flats += rise == 0
     count = uint64(0)
     if flats == 0:
-        words = turns.view(np.uint64)
-        for word in range(len(words)):
-            if words[word]:
-                for i in range(8 * word, 8 * word + 8):
-                    found[count] = i + 1
-                    count += uint64(turns[uint64(i)])
+        for first in range(0, n - 2, _FLAGS):
+            bits = _packed(turns, first)
+            while bits:
+                found[count] = first + 1 + trailing_zeros(bits)
+                bits &= bits - 1
+                count += uint64(1)
         return np.int64(count)
     direction, level_from = 0.0, 0
     for i in range(n - 1):
@@ -120,8 +140,10 @@ def _mirror(x: np.ndarray, found: np.ndarray, count: int, inward: int, sources: 
 def _spline(m: int, work: np.ndarray, out: np.ndarray, n: int) -> None:
     """Sample at 0..n-1 the not-a-knot cubic through `m` knots; natural if there are three."""
     t, y, inverse, slope, upper, curve = work[0], work[1], work[2], work[3], work[4], work[5]
+    gaps = work[6]
     for i in range(m - 1):
-        inverse[i] = 1 / (t[i + 1] - t[i])
+        gaps[i] = t[i + 1] - t[i]
+        inverse[i] = 1 / gaps[i]
         slope[i] = (y[i + 1] - y[i]) * inverse[i]
     # `curve` is a sixth of the second derivative. The end conditions are folded into the
     # first and last inner rows, which keeps the system tridiagonal.
@@ -132,11 +154,17 @@ def _spline(m: int, work: np.ndarray, out: np.ndarray, n: int) -> None:
         ratio = (h1 - h0) / (h0 + 2 * h1)
         value = (slope[1] - slope[0]) * h1 / ((h0 + h1) * (h0 + 2 * h1))
         upper[1], curve[1] = ratio, value
-        for i in range(m - 4):
-            before, after = t[i + 2] - t[i + 1], t[i + 3] - t[i + 2]
-            pivot = 1 / (2 * (before + after) - before * ratio)
-            ratio, value = after * pivot, (slope[i + 2] - slope[i + 1] - before * value) * pivot
-            upper[i + 2], curve[i + 2] = ratio, value
+        for first in range(0, m - 4, _FRACTION_STEPS):
+            top, bottom = ratio, 1.0  # `ratio` as a fraction, so that no division waits for another
+            for j in range(first, min(first + _FRACTION_STEPS, m - 4)):
+                i, k = uint64(j + 2), uint64(j + 1)
+                before, after = gaps[k], gaps[i]
+                below = 2 * (before + after) * bottom - before * top
+                pivot = bottom / below
+                top, bottom = after * bottom, below
+                ratio = after * pivot
+                value = (slope[i] - slope[k]) * pivot - (before * pivot) * value
+                upper[i], curve[i] = ratio, value
         g0, g1 = t[m - 1] - t[m - 2], t[m - 2] - t[m - 3]
         last = (slope[m - 2] - slope[m - 3]) * g1 / (g0 + g1)
         value = (last - (g1 - g0) * value) / (g0 + 2 * g1 - (g1 - g0) * ratio)
@@ -146,13 +174,20 @@ def _spline(m: int, work: np.ndarray, out: np.ndarray, n: int) -> None:
             curve[uint64(i)] = value
         curve[0] = ((h0 + h1) * curve[1] - h0 * curve[2]) / h1
         curve[m - 1] = ((g0 + g1) * curve[m - 2] - g0 * curve[m - 3]) / g1
+    for i in range(m - 1):  # the coefficients of each piece, in the arrays that are done with
+        slope[i] -= gaps[i] * (2 * curve[i] + curve[i + 1])
+        inverse[i] *= curve[i + 1] - curve[i]
+        upper[i] = 3 * curve[i]
+    stop = 0
     for i in range(m - 1):
-        b = slope[i] - (t[i + 1] - t[i]) * (2 * curve[i] + curve[i + 1])
-        d = (curve[i + 1] - curve[i]) * inverse[i]
-        at, stop = max(np.int64(t[i]), 0), min(np.int64(t[i + 1]) + 1, n)
-        while at < stop:  # what overshoots is overwritten by the next piece, or is padding
-            _write_cubic(out, at, at - t[i], y[i], b, 3 * curve[i], d)
-            at += _LANES
+        at, stop = stop, min(max(np.int64(t[i + 1]), 0), n)
+        u = at - t[i]
+        _write_cubic(out, at, u, y[i], slope[i], upper[i], inverse[i])
+        while at + _LANES < stop:  # what overshoots is overwritten by the next piece, or is padding
+            at, u = at + _LANES, u + _LANES
+            _write_cubic(out, at, u, y[i], slope[i], upper[i], inverse[i])
+    if stop < n:
+        out[stop] = y[m - 1]
 
 
 @_kernel
@@ -216,6 +251,8 @@ def _has_settled(new: np.ndarray, old: np.ndarray) -> bool:
         return True
     for i in range(len(new)):
         pointwise += ((new[i] - old[i]) / new[i]) ** 2
+        if pointwise >= rules.POINTWISE_CHANGE:
+            break
     return pointwise < rules.POINTWISE_CHANGE or not _spans_less(
         old, change / rules.CHANGE_TO_RANGE
     )
@@ -235,12 +272,18 @@ def _spread(x: np.ndarray) -> tuple[float, float]:
 
 
 @_kernel
+def _store(x: np.ndarray, scale: float, out: np.ndarray) -> None:
+    for i in range(len(x)):
+        out[i] = x[i] * scale
+
+
+@kernel(error_model="numpy", fastmath={"contract"})
 def _decompose(signals: np.ndarray, out: np.ndarray) -> None:
     n, max_imfs = signals.shape[1], out.shape[1] - 1
     rest, mode, previous = np.empty(n), np.empty(n), np.empty(n)
-    work, envelopes = np.empty((6, n // 2 + 8)), np.empty((2, n + _LANES))
+    work, envelopes = np.empty((7, n // 2 + 8)), np.empty((2, n + _LANES))
     found, ends = np.empty(n + 8, np.int64), np.empty((2, 2, 2), np.int64)
-    turns = np.zeros(n // 8 * 8 + 8, np.uint8)
+    turns = np.zeros(n + _FLAGS, np.uint8)
     one, other = envelopes[0], envelopes[1]
     for row in range(len(signals)):
         signal, modes = signals[row], out[row]
@@ -276,11 +319,7 @@ def _decompose(signals: np.ndarray, out: np.ndarray) -> None:
             )
             if count > 2 or not finished:  # a final trend belongs to the residue
                 rest, previous = previous, rest
-                for i in range(n):
-                    modes[kept, i] = mode[i] * scale
+                _store(mode, scale, modes[kept])
                 kept += 1
-        for absent in range(kept, max_imfs):
-            for i in range(n):
-                modes[absent, i] = 0
-        for i in range(n):
-            modes[max_imfs, i] = rest[i] * scale
+        modes[kept:max_imfs] = 0
+        _store(rest, scale, modes[max_imfs])
