@@ -2,9 +2,13 @@ import csv
 import dataclasses
 import io
 import json
+import shutil
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
+import pytest
 
 from emgnet.data import Simulated
 
@@ -149,3 +153,22 @@ def share_right(decisions, labels, rate_hz=200):
         for d in decisions
     ]
     return np.mean([d.gesture == a for d, (a, b) in zip(decisions, ends, strict=True) if a == b])
+
+
+# Runs its arguments in a network namespace, once that namespace's only interface is up.
+LOOPBACK_ONLY = """
+import fcntl, os, socket, struct, sys
+assert {name for _, name in socket.if_nameindex()} - {"sit0", "tunl0", "ip6tnl0"} == {"lo"}
+fcntl.ioctl(socket.socket(), 0x8914, struct.pack("16sH14x", b"lo", 0x41))
+os.execv(sys.argv[1], sys.argv[1:])
+"""
+
+
+def in_namespace():
+    start = ["unshare", "--net", "--map-root-user"]
+    if (
+        not shutil.which("unshare")
+        or subprocess.run([*start, "true"], capture_output=True).returncode
+    ):
+        pytest.skip("needs a network namespace, in which nothing but loopback can be reached")
+    return [*start, sys.executable, "-c", LOOPBACK_ONLY]

@@ -19,11 +19,14 @@ _CONFIGS = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 
 
 def _pylsl() -> ModuleType:
-    """Its log would break into the display, and is turned down unless the user has a config."""
+    """Unless the user has a config, its log is silenced, as it would break into the display.
+
+    It then also asks this computer's ports directly: without multicast, only one sender answers.
+    """
     pylsl = library("pylsl", "pylsl")
     configured = "LSLAPICFG" in os.environ or any(Path(p).expanduser().exists() for p in _CONFIGS)
     if not configured and hasattr(pylsl, "set_config_content"):
-        pylsl.set_config_content("[log]\nlevel = -3\n")
+        pylsl.set_config_content("[log]\nlevel = -3\n[lab]\nKnownPeers = {127.0.0.1}\n")
     return pylsl
 
 

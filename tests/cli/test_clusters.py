@@ -1,34 +1,15 @@
 """Each engine runs for real, as local processes."""
 
 import os
-import shutil
 import socket
 import subprocess
 import sys
 
 import pytest
 
-from tests.helpers import SMALL, read_results, read_rows, train
+from tests.helpers import SMALL, in_namespace, read_results, read_rows, train
 
 SWEEP = (*SMALL, "features=td8", "-m", "model=lda,knn")
-
-# Runs its arguments in a network namespace, once that namespace's only interface is up.
-LOOPBACK_ONLY = """
-import fcntl, os, socket, struct, sys
-assert {name for _, name in socket.if_nameindex()} - {"sit0", "tunl0", "ip6tnl0"} == {"lo"}
-fcntl.ioctl(socket.socket(), 0x8914, struct.pack("16sH14x", b"lo", 0x41))
-os.execv(sys.argv[1], sys.argv[1:])
-"""
-
-
-def in_namespace():
-    start = ["unshare", "--net", "--map-root-user"]
-    if (
-        not shutil.which("unshare")
-        or subprocess.run([*start, "true"], capture_output=True).returncode
-    ):
-        pytest.skip("needs a network namespace, so that Ray can reach nothing but loopback")
-    return [*start, sys.executable, "-c", LOOPBACK_ONLY]
 
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local", "ray"])

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import linalg
 
 from emgnet.features.covariance import Covariance
@@ -45,3 +47,22 @@ def test_waveform_statistics_of_a_sine_and_of_spikes():
         "1/lag1_order2/peak_asymmetry": (4 - 2) / 6,
     }
     assert {name: found[name] for name in expected} == pytest.approx(expected, abs=2e-3)
+
+
+@given(
+    channels=st.integers(1, 30),
+    samples=st.integers(4, 600),
+    power=st.integers(-6, 4),
+    rate=st.sampled_from([200, 4000]),
+)
+def test_the_compiled_features_equal_torchs_in_float64(channels, samples, power, rate):
+    x = np.random.default_rng(samples).standard_t(3, (4, channels, samples)) * 10.0**power
+    x = torch.tensor(x, dtype=torch.float32)
+    waveform, covariance = (ready(kind(), x, rate_hz=rate) for kind in (Waveform, Covariance))
+    torch.testing.assert_close(waveform(x).double(), waveform(x.double()), atol=1e-4, rtol=1e-4)
+    values, stage = covariance(x), covariance.stage()
+    torch.testing.assert_close(
+        values.double(), covariance(x.double()), atol=1e-6 * 100.0**power, rtol=1e-6
+    )
+    stage.fit(values)
+    torch.testing.assert_close(stage(values).double(), stage(values.double()), atol=1e-5, rtol=1e-5)

@@ -1,0 +1,203 @@
+import json
+import shutil
+import subprocess
+import sys
+import time
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import emgnet
+from emgnet import EmgnetWarning, export, live, predict, record
+from emgnet.data import CiilShift, Files
+from tests.helpers import in_namespace, read_rows, train
+
+TESTS = Path(__file__).parents[1]
+QUICK = ["--rest-s", "0.2", "--reaction-s", "0.3", "--hold-s", "0.5"]
+SCRIPTED = "python:tests.devices.fakes.Scripted:"
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, band_decoder):
+    monkeypatch.chdir(tmp_path)
+    band_decoder.save("band")
+
+
+@pytest.fixture
+def patient(monkeypatch):
+    """On a busy machine, skipping ahead would be right, and would spoil a comparison."""
+    monkeypatch.setattr("emgnet.devices.player.MOST_DELAY_S", 60)
+
+
+def lines(capsys, *arguments):
+    capsys.readouterr()
+    live.main(list(arguments))
+    return [json.loads(line) for line in capsys.readouterr().out.splitlines()]
+
+
+def predicted(decoder, saved, *flags):
+    predict.main([decoder, f"{saved}/signal.csv", *flags, "--out", "offline.csv"])
+    return read_rows(Path("offline.csv"))
+
+
+def brief(rows):
+    return [(float(row["time_s"]), row["gesture"] or None, row["status"]) for row in rows]
+
+
+def test_from_a_source_to_a_running_decoder(capsys, patient):
+    source = ["simulated", "--option", "speed=8"]
+    record.main([*source, "--gestures", "fist,open,rest", "--out", "me", *QUICK])
+    results = train(Path("run"), "+experiment=best", "data=files", "data.root=me", "final_fit=true")
+    assert results["simulated"] and results["summary"]["window_accuracy"] > 0.95
+    assert results["folds"][0]["test_windows"] == 3 * 6  # of the hold alone
+
+    decoder = "run/decoders/final_subject-1"
+    found = lines(capsys, decoder, *source, "--steady", "--seconds", "6", "--save", "saved")
+    assert [g for g, _ in groupby(line["gesture"] for line in found if line["gesture"])] == [
+        "fist",
+        "open",
+        "rest",
+    ]
+    assert brief(found) == brief(predicted(decoder, "saved", "--steady"))
+    assert brief(found) == brief(read_rows(Path("saved/decisions.csv")))
+    assert emgnet.load(decoder)._front.layout.grid == tuple((i,) for i in range(8))
+    again = lines(capsys, decoder, "saved/signal.csv", "--option", "speed=50", "--steady")
+    assert brief(again) == brief(found)
+
+    pytest.importorskip("onnxscript")
+    export.main([decoder, "--out", "model.onnx"])
+    assert "no guard" in capsys.readouterr().err and Path("model.onnx").exists()
+
+
+def test_after_a_kill_the_same_command_goes_on_and_overwrites_nothing():
+    names = ["../up", "=1+1", "Faust ü", "[b]old"]
+    arguments = ["simulated", "--gestures", ",".join(names), "--out", "me", "--rounds", "2", *QUICK]
+    child = subprocess.Popen(
+        [sys.executable, "-m", "emgnet.record", *arguments], stderr=subprocess.DEVNULL
+    )
+    while not any(p.stat().st_size > 2000 for p in Path("me").glob("003_*")):
+        assert child.poll() is None
+        time.sleep(0.01)
+    child.kill()
+    child.wait()
+    before = {path: path.read_bytes() for path in Path("me").iterdir()}
+    for _ in range(2):
+        record.main([*arguments, "--option", "speed=20"])
+    assert all(path.read_bytes() == content for path, content in before.items())
+    trials = [(s.gesture, s.trial) for r in Files(root="me").load("1") for s in r.segments]
+    assert sorted(trials) == [(name, trial) for name in sorted(names) for trial in (1, 2)]
+    assert [g for g, _ in trials[:4]] != [g for g, _ in trials[4:]]
+    assert sorted(path.name for path in Path().iterdir()) == ["band", "me"]
+
+
+def test_a_trial_with_lost_samples_is_taken_again_and_an_end_is_no_loss(capsys):
+    with pytest.raises(SystemExit, match="1"):
+        record.main([f"{SCRIPTED}xxxnx", "--gestures", "a,b", "--out", "me", *QUICK])
+    assert "2 trials are safe in me" in capsys.readouterr().err
+    assert [path.suffix for path in sorted(Path("me").iterdir())] == [
+        ".csv",
+        ".part",
+        ".csv",
+        ".part",
+    ]
+    with pytest.warns(EmgnetWarning, match="lost 50 of 200"):
+        assert emgnet.read(next(Path("me").glob("002*"))).lost == ((100, 150),)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["simulated", "--gestures", "a,A"], "a name twice"),
+        (["simulated", "--out", "band"], "other things"),
+        (["simulated", "--grid", "3,3"], "does not fit"),
+        (["simulated", "--option", "sped=2"], "Did you mean --option speed"),
+        (["simulated", "--channels", "1,9"], "--channels does not fit"),
+        (["simulated", "--out", "old"], "differs from this source"),
+        (["simulted"], "is no source"),
+        (["serial:no-such-port"], "cannot be opened"),
+    ],
+)
+def test_record_refuses(refused, arguments, words):
+    shutil.copytree(TESTS / "fixtures/recording_1", "old")
+    assert words in refused(record.main, "--gestures", "a,b", "--out", "me", *arguments)
+
+
+def test_recordings_of_format_1_still_open():
+    """Simulated. Never regenerate them."""
+    data = Files(root=str(TESTS / "fixtures/recording_1"))
+    first, second = data.load("1")
+    assert data.simulated and (first.rate_hz, first.unit, first.grid) == (
+        1000,
+        "mV",
+        ((0,), (1,), (2,)),
+    )
+    assert [(s.start, s.gesture) for r in (first, second) for s in r.segments] == [
+        (100, "fist"),
+        (100, "Ruhe ü"),
+    ]
+    text = np.loadtxt(first.source, np.float32, delimiter=",", skiprows=2)
+    assert np.array_equal(first.signal, text.T)
+
+
+def test_a_stall_is_lost_at_once_and_a_source_is_opened_again(capsys, patient):
+    found = lines(capsys, "band", f"{SCRIPTED}xsxdx", "--save", "saved")
+    runs = [status for status, _ in groupby(line["status"] for line in found)]
+    assert runs == ["ok", "lost", "ok", "lost", "ok"]
+    assert brief(found) == brief(predicted("band", "saved"))
+
+
+def test_a_slow_decoder_skips_ahead_and_loses_no_signal(capsys, monkeypatch):
+    monkeypatch.setattr("emgnet.devices.player.MOST_DELAY_S", 0.05)
+    found = lines(capsys, "band", f"{SCRIPTED}m{'x' * 30}", "--save", "saved")
+    offline = brief(predicted("band", "saved"))
+    assert sum(line["skipped"] for line in found) > 500 and set(brief(found)) < set(offline)
+    assert len(offline) >= 90 * 20 - 4
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["simulated"], "sampled at 1000 Hz, but the decoder was trained at 200"),
+        ([f"{SCRIPTED}x", "--channels", "1,2"], "gives 2 channels"),
+        ([f"{SCRIPTED}x", "--save", "band"], "exists already"),
+    ],
+)
+def test_live_refuses(refused, arguments, words):
+    assert words in refused(live.main, "band", *arguments)
+
+
+def test_the_display_shows_names_as_text(capsys, monkeypatch, band_decoder):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(band_decoder, "classes", ("[red]a", "b\x1b[2J", "c", "d", "e"))
+    band_decoder.save("band")
+    live.main(["band", f"{SCRIPTED}xxxx"])
+    out = capsys.readouterr().out
+    assert "[red]a" in out and "b?[2J" in out and "delay" in out and "█" in out
+
+
+def test_a_real_recording_over_lsl_is_decided_as_predict_does(real):
+    pytest.importorskip("pylsl")
+    data = CiilShift(root=str(real("ciil_shift")), subjects=[1], sessions=[1])
+    emgnet.fit(data).save("real")
+    signal = np.hstack([r.signal[:, 200:400] for r in data.load("1")[:5]])
+    np.save("signal.npy", signal)
+    script = [sys.executable, TESTS / "devices/over_lsl.py", "real", "signal.npy", "saved"]
+    done = subprocess.run([*in_namespace(), *script], capture_output=True, text=True, timeout=300)
+    assert done.returncode == 0, done.stderr
+    heard, decided = json.loads(done.stdout), brief(read_rows(Path("saved/decisions.csv")))
+    with pytest.warns(EmgnetWarning, match="lost"):
+        saved = emgnet.read("saved/signal.csv")
+    assert heard["exit"] == 0
+    assert np.array_equal(
+        saved.signal[:, np.isfinite(saved.signal[0])], np.c_[signal, signal[:, :300]]
+    )
+    assert (
+        "fell behind" in done.stderr
+        or decided == brief(predicted("real", "saved", "--steady"))[: len(decided)]
+    )
+    published = [(gesture or None, status) for gesture, _, status in heard["published"]]
+    assert published[-50:] == [row[1:] for row in decided][len(published) - 50 : len(published)]
+    assert len({gesture for gesture, _ in published}) >= 5 and (None, "lost") in published

@@ -1,0 +1,93 @@
+import os
+import threading
+import time
+
+import numpy as np
+import pytest
+
+from emgnet import EmgnetError
+from emgnet.devices import Disconnected
+from emgnet.devices.gaps import Gaps
+from emgnet.devices.source import source_for
+
+
+def marked(kept, times, counter=None):
+    """Samples are their own numbers, and come in chunks of 7."""
+    gaps, cuts = Gaps(250), np.array_split(kept, len(kept) // 7)
+    parts = [gaps.marked(i[None], times[i], None if counter is None else counter[i]) for i in cuts]
+    return np.hstack(parts)[0]
+
+
+@pytest.mark.parametrize("clock", ["device", "counter", "counter by twos", "arrival"])
+def test_lost_samples_keep_their_places(clock):
+    numbers = np.arange(2000)
+    lost = {"arrival": np.r_[1000:1300]}.get(clock, np.r_[400, 600:603, 1000:1300])
+    times = numbers / 250 if clock == "device" else numbers // 10 / 25
+    counter = numbers * (1 + ("twos" in clock)) % 256 if "counter" in clock else None
+    found = marked(np.delete(numbers, lost), times, counter)
+    assert np.array_equal(marked(numbers, times, counter), numbers)
+    assert np.array_equal(
+        found[:1000], np.where(np.isin(numbers, lost), np.nan, numbers)[:1000], True
+    )
+    assert len(found) == pytest.approx(2000, abs=0 if clock == "device" else 10)
+
+
+def test_brainflows_synthetic_board_gives_its_emg_rows_without_a_loss():
+    pytest.importorskip("brainflow")
+    board = source_for("brainflow:synthetic", {})
+    for _ in range(2):
+        device, chunks = board.open(), []
+        while sum(chunk.shape[1] for chunk in chunks) < 300:
+            chunks.append(board.read(0.1))
+        board.close()
+    signal = np.hstack(chunks)
+    assert (device.rate_hz, len(signal), device.unit, device.simulated) == (250, 16, "µV", True)
+    first = signal[:3, np.isfinite(signal[0])][:, :250]  # sines of 5, 10 and 15 Hz
+    assert (abs(np.fft.rfft(first))[:, 1:].argmax(1) + 1).tolist() == [5, 10, 15]
+    with pytest.raises(EmgnetError, match="Did you mean cyton"):
+        source_for("brainflow:cytn", {}).open()
+
+
+@pytest.fixture
+def arduino():
+    """Prints 200 lines a second to a pseudo-terminal. Every 50th is torn."""
+    pytest.importorskip("serial")
+    (master, slave), stop = pytest.importorskip("pty").openpty(), threading.Event()
+
+    def sketch():
+        begun, number = time.monotonic(), 0
+        os.write(master, b"MyoWare ready\r\n")
+        while not stop.wait(max(0, begun + number / 200 - time.monotonic())):
+            number += 1
+            line = f"{number}," if number % 50 == 0 else f"raw:{number}, env:{-number / 2}"
+            os.write(master, f"{line}\r\n".encode())
+        os.close(master)
+
+    pytest.importorskip("tty").setraw(slave)
+    threading.Thread(target=sketch, daemon=True).start()
+    yield f"serial:{os.ttyname(slave)}", stop
+    stop.set()
+    os.close(slave)
+
+
+def test_a_serial_port_marks_torn_lines_and_notices_an_unplugging(arduino):
+    port = source_for(arduino[0], {"rate_hz": 200})
+    assert port.open().channels == ("1", "2")
+    chunks = []
+    while sum(chunk.shape[1] for chunk in chunks) < 120:
+        chunks.append(port.read(0.05))
+    signal = np.hstack(chunks)
+    numbers = np.arange(signal.shape[1]) + np.nanmax(signal[0] - np.arange(signal.shape[1]))
+    assert np.array_equal(signal, np.where(numbers % 50, [numbers, -numbers / 2], np.nan), True)
+    arduino[1].set()
+    with pytest.raises(Disconnected, match="is gone"):
+        for _ in range(1000):
+            port.read(0.05)
+    port.close()
+
+
+def test_a_serial_port_at_another_rate_is_refused(arduino):
+    port = source_for(arduino[0], {"rate_hz": 1000})
+    with pytest.raises(EmgnetError, match="lines a second, not 1000"):
+        port.open()
+    port.close()
