@@ -76,8 +76,8 @@ class Inlet(Source):
         return Device(info.nominal_srate(), names if named else numbered(len(names)), unit)
 
     def _find(self, pylsl: ModuleType) -> Any:
-        for _ in range(max(1, round(2 * self.wait_s))):
-            every = pylsl.resolve_streams(0.5)
+        for _ in range(max(1, round(self.wait_s))):
+            every = pylsl.resolve_streams(1.0)  # direct queries begin after half a second
             fitting = [
                 own
                 for own in every

@@ -1,13 +1,46 @@
-"""The logarithm of positive definite matrices, from a fixed number of matrix products."""
+"""The logarithm of positive definite matrices, by eigenvalues or by matrix products alone."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from emgnet.dsp.jit import compiled_suits
+
+_TINY = 1e-30
 _ROOTS = 2
 _TOLERANCE = 1e-9
+
+
+def of_eigenvalues(matrices: Tensor, function: Callable[[Tensor], Tensor]) -> Tensor:
+    """Apply `function` to the eigenvalues, on the CPU: batched float64 `eigh` is slow on GPUs."""
+    values, vectors = torch.linalg.eigh(matrices.cpu())
+    result: Tensor = (vectors * function(values.clamp(min=_TINY))[..., None, :]) @ vectors.mT
+    return result.to(matrices.device)
+
+
+def ridged_log(matrices: Tensor, ridge: float) -> Tensor:
+    """The logarithm, once `ridge` times the diagonal's mean is added to the diagonal.
+
+    GPUs and ONNX take it by matrix products.
+    """
+    eye = torch.eye(matrices.shape[-1], device=matrices.device).double()
+    matrices = matrices + ridge / len(eye) * (matrices * eye).sum((-2, -1), keepdim=True) * eye
+    if compiled_suits(matrices):
+        return of_eigenvalues(matrices, torch.log)
+    floor = ridge / matrices.shape[-1] / 2
+    if torch.compiler.is_compiling():
+        return matrix_log(matrices + _TINY * eye, floor)
+    logs, lowered = matrix_log(matrices, floor), matrices.clone()
+    diagonal = lowered.diagonal(0, -2, -1)
+    diagonal -= floor * diagonal.sum(-1, keepdim=True)
+    # Flat windows have no ridge, and rounding can outweigh it if channels depend on each other.
+    below_floor = torch.linalg.cholesky_ex(lowered).info.nonzero(as_tuple=True)
+    if len(below_floor[0]):
+        logs[below_floor] = of_eigenvalues(matrices[below_floor], torch.log)
+    return logs
 
 
 def matrix_log(matrices: Tensor, floor: float) -> Tensor:

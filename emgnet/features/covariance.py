@@ -1,7 +1,5 @@
 """Covariances of delayed channels, mapped to their tangent space (Barachant et al. 2012)."""
 
-from collections.abc import Callable
-
 import numpy as np
 import torch
 from torch import Tensor, nn
@@ -9,7 +7,7 @@ from torch import Tensor, nn
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count, Positive
 from emgnet.dsp.jit import compiled_suits
-from emgnet.dsp.matrix_log import matrix_log
+from emgnet.dsp.matrix_log import of_eigenvalues, ridged_log
 from emgnet.dsp.tangent import delayed_covariances, tangents
 from emgnet.dsp.threads import over_rows
 from emgnet.features.base import TINY, Feature, Stage
@@ -84,30 +82,6 @@ def _upper(matrices: Tensor) -> Tensor:
     return matrices.flatten(-2)[..., index].flatten(1)
 
 
-def _of_eigenvalues(matrices: Tensor, function: Callable[[Tensor], Tensor]) -> Tensor:
-    """Apply `function` to the eigenvalues, on the CPU: batched float64 `eigh` is slow on GPUs."""
-    values, vectors = torch.linalg.eigh(matrices.cpu())
-    result: Tensor = (vectors * function(values.clamp(min=TINY))[..., None, :]) @ vectors.mT
-    return result.to(matrices.device)
-
-
-def _log(matrices: Tensor) -> Tensor:
-    """The logarithm of matrices with a ridge of `_RIDGE`. GPUs and ONNX take it by products."""
-    if compiled_suits(matrices):
-        return _of_eigenvalues(matrices, torch.log)
-    floor = _RIDGE / matrices.shape[-1] / 2
-    if torch.compiler.is_compiling():
-        return matrix_log(matrices + TINY * torch.eye(matrices.shape[-1]).double(), floor)
-    logs, lowered = matrix_log(matrices, floor), matrices.clone()
-    diagonal = lowered.diagonal(0, -2, -1)
-    diagonal -= floor * diagonal.sum(-1, keepdim=True)
-    # Flat windows have no ridge, and rounding can outweigh it if channels depend on each other.
-    below_floor = torch.linalg.cholesky_ex(lowered).info.nonzero(as_tuple=True)
-    if len(below_floor[0]):
-        logs[below_floor] = _of_eigenvalues(matrices[below_floor], torch.log)
-    return logs
-
-
 class _TangentSpace(Stage):
     """Whitens covariances by their training mean, and takes their matrix logarithm."""
 
@@ -132,7 +106,7 @@ class _TangentSpace(Stage):
             total += (matrices / (power[..., None, None] + TINY)).sum(0)
         mean = total / len(values)
         mean.diagonal(0, -2, -1).mul_(1 + _REFERENCE_RIDGE).add_(1e-12)
-        self.whitening.copy_(_of_eigenvalues(mean, torch.rsqrt))
+        self.whitening.copy_(of_eigenvalues(mean, torch.rsqrt))
 
     def forward(self, values: Tensor) -> Tensor:
         if _compiled_suits(values):
@@ -142,8 +116,5 @@ class _TangentSpace(Stage):
             tangents(given, whitening, _RIDGE, out)
             return torch.from_numpy(out.reshape(values.shape))
         white = self.whitening @ self._matrices(values) @ self.whitening
-        eye = torch.eye(white.shape[-1], device=white.device).double()
-        white = white + _RIDGE / len(eye) * (white * eye).sum((-2, -1), keepdim=True) * eye
-        return _upper(_log(white if torch.compiler.is_compiling() else white.nan_to_num())).to(
-            values.dtype
-        )
+        finite = white if torch.compiler.is_compiling() else white.nan_to_num()
+        return _upper(ridged_log(finite, _RIDGE)).to(values.dtype)
