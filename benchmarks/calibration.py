@@ -17,7 +17,7 @@ from emgnet.evaluation.folds import FoldRunner
 from emgnet.features.covariance import Covariance
 from emgnet.features.maps import AIH
 from emgnet.features.waveform import Waveform
-from emgnet.models.relevance_svm import RelevanceSVM
+from emgnet.models.relevance_ridge import RelevanceRidge
 from emgnet.models.svm import SupportVectorMachine
 
 AIH_SVM = {
@@ -25,7 +25,7 @@ AIH_SVM = {
     "model": SupportVectorMachine(kernel="linear", C=1),
     "window": Window(length_ms=200),
 }
-BEST = {"features": [Covariance(), Waveform()], "model": RelevanceSVM()}
+BEST = {"features": [Covariance(), Waveform()], "model": RelevanceRidge()}
 
 
 def measure(name: str, experiment: Experiment) -> None:

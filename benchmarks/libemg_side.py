@@ -56,5 +56,28 @@ def accuracy(arrays: Any) -> dict[str, Any]:
     return found
 
 
+def one_window(arrays: Any) -> dict[str, Any]:
+    """Median seconds for one window, with its most accurate features on fingers and the usual."""
+    from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+    features, windows, found = extractor(), arrays["windows"].astype(np.float64), {}
+
+    def values(group: str, x: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(np.hstack(list(features.extract_feature_group(group, x).values())))
+
+    for group in ("MSWT", "HTD"):
+        model, times = (
+            LinearDiscriminantAnalysis().fit(values(group, windows), arrays["labels"]),
+            [],
+        )
+        for window in windows[:500]:
+            start = time.perf_counter()
+            model.predict_proba(values(group, window[None]))
+            times.append(time.perf_counter() - start)
+        found[f"{group} + LDA"] = float(np.median(times))
+    return found
+
+
 if __name__ == "__main__":
-    print(json.dumps({"td5": td5, "accuracy": accuracy}[sys.argv[1]](np.load(sys.argv[2]))))
+    tasks = {"td5": td5, "accuracy": accuracy, "one_window": one_window}
+    print(json.dumps(tasks[sys.argv[1]](np.load(sys.argv[2]))))

@@ -1,43 +1,88 @@
-"""The time of a decision on one core, and memory over an hour of simulated signal."""
+"""A live decision on one core, beside version 0.1 and LibEMG; and `emgnet live` over an hour."""
 
-import resource
+import json
+import subprocess
+import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
-import torch
 
-import emgnet
-from benchmarks.common import process
+from benchmarks.common import as_array, compare, libemg, process, released, subject_windows
+from emgnet.data import Fingers, SimulatedGrid
 
-RECIPES = {
-    "HHT + DNN, 2 channels at 4 kHz": "+experiment=hht_dnn data=fingers data.subjects=1",
-    "AIH + SVM, 128 channels, 1 s": "+experiment=aih_svm data.n_subjects=1 data.n_sessions=1",
-}
-DECISIONS = 72_000  # an hour, at one every 50 ms
+DECIDE = str(Path(__file__).with_name("decide.py").resolve())
+FINGERS = ["data=fingers", "data.subjects=1"]
+TURNS = 3  # each side's, in alternation
 
 
-def measure(name: str, decoder: emgnet.Decoder) -> None:
-    shape = (200, len(decoder.channels), round(0.05 * decoder.rate_hz))
-    chunks = np.random.default_rng(0).normal(0, 1e-3, shape).astype(np.float32)
-    stream, times, peaks = decoder.stream(), np.zeros(DECISIONS), []
-    for i in range(-200, DECISIONS):  # the first pushes compile, and fill the window
-        start = time.perf_counter()
-        stream.push(chunks[i % len(chunks)])
-        times[i] = time.perf_counter() - start
-        if i in (DECISIONS // 60, DECISIONS - 1):
-            peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
-    median, tail = 1000 * np.percentile(times, [50, 99])
+def trained(folder: Path, name: str, *settings: str, package: Path | None = None) -> str:
+    process(["-m", "emgnet.train", *settings, f"out={folder / name}"], package)
+    return str(folder / name / "decoders/subject-1")
+
+
+def times(folder: Path, decoder: str, package: Path | None = None) -> np.ndarray:
+    """The median and the 99th percentile, in seconds."""
+    process([DECIDE, decoder, str(folder / "signal.npy"), str(folder / "times.npy")], package)
+    return np.percentile(np.load(folder / "times.npy"), [50, 99])
+
+
+def show(name: str, found: np.ndarray) -> None:
+    print(f"{name}: median {1000 * found[0]:.2f} ms, 99th percentile {1000 * found[1]:.2f} ms")
+
+
+def decisions(folder: Path) -> str:
+    np.save(folder / "signal.npy", np.hstack([r.signal for r in Fingers().load("1")[::3]]))
+    new = trained(folder, "new", "+experiment=best", *FINGERS)
+    old = trained(folder, "old", "+experiment=best", *FINGERS, package=released())
+    turns = [(times(folder, new), times(folder, old, released())) for _ in range(TURNS)]
+    ours, peer = np.median(turns, 0)
+    show("best on fingers", ours)
+    compare("  beside version 0.1", ours[0], peer[0], 3)
+    for name in ("hht_dnn", "tcn"):
+        short = [f"+experiment={name}", *FINGERS, "trainer.max_epochs=1"]
+        show(f"{name} on fingers", times(folder, trained(folder, name, *short)))
+    np.save(
+        folder / "signal.npy", np.hstack([r.signal for r in SimulatedGrid(n_sessions=1).load("1")])
+    )
+    grid = trained(folder, "grid", "+experiment=aih_svm", "data.n_subjects=1", "data.n_sessions=1")
+    show("aih_svm on 128 simulated channels", times(folder, grid))
+    return new
+
+
+def command(folder: Path, decoder: str) -> None:
+    """Real signal at its own pace, and then an hour of simulated signal at ten times that."""
+    np.save(folder / "use.npy", np.hstack([r.signal for r in Fingers().load("1")[::15]]).T)
+    out = subprocess.check_output(
+        [sys.executable, "-m", "emgnet.live", decoder, folder / "use.npy", "--rate-hz=4000"]
+    )
+    delays = [json.loads(line)["delay_ms"] / 1000 for line in out.splitlines()]
+    show("emgnet live, from arrival to output (target 10 ms)", np.percentile(delays, [50, 99]))
+
+    source = ["simulated", "--option", "speed=10"]
+    process(["-m", "emgnet.record", *source, "--gestures=a,b,rest", f"--out={folder / 'me'}"])
+    own = trained(folder, "own", "+experiment=best", "data=files", f"data.root={folder / 'me'}")
+    peaks = [
+        process(["-m", "emgnet.live", own, *source, "--adapt", "--steady", f"--seconds={s}"])[1]
+        for s in (60, 3600)
+    ]
     print(
-        f"{name}: median {median:.2f} ms, 99th percentile {tail:.2f} ms (target 2 ms); "
-        f"peak memory {peaks[0]:.0f} MB after a minute, {peaks[1]:.0f} MB after an hour"
+        f"  peak memory: {1000 * peaks[0]:.0f} MB for a minute, {1000 * peaks[1]:.0f} MB for an hour"
     )
 
 
+def peer() -> None:
+    windows = subject_windows(Fingers(), "1")
+    index = np.arange(0, len(windows.start), 5)
+    labels = windows.labels(index, sorted({trial.gesture for trial in windows.trials}))
+    for name, seconds in libemg(
+        "one_window", windows=as_array(windows, index), labels=labels
+    ).items():
+        print(f"LibEMG, {name}, with no filters: median {1000 * seconds:.2f} ms")
+
+
 if __name__ == "__main__":
-    torch.set_num_threads(1)
-    for title, recipe in RECIPES.items():
-        with tempfile.TemporaryDirectory() as folder:
-            process(["-m", "emgnet.train", *recipe.split(), f"out={folder}"])
-            measure(title, emgnet.load(Path(folder, "decoders", "subject-1")))
+    with tempfile.TemporaryDirectory() as scratch:
+        best = decisions(Path(scratch))
+        peer()
+        command(Path(scratch), best)

@@ -1,10 +1,9 @@
 _target_: emgnet.models.TCN
-filters: 32
-correlated: 16
+filters: null
 kernel_ms: 8
-hidden: 96
+hidden: 192
 dropout: 0.2
-noise: 0.5
+noise: 0.8
 steps: 50
 epochs: 20
 batch_size: 48

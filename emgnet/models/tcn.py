@@ -8,10 +8,18 @@ from torch import Tensor, nn
 from emgnet.core.errors import EmgnetError
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count, NonNegative, Positive, Share
+from emgnet.dsp.matrix_log import ridged_log
 from emgnet.models.base import MinibatchNetwork
 
 _POSITIONS_HZ, _ENVELOPE_HZ = 800, 200  # the rates at which the two layers run
 _SECOND_TAPS, _OWN_FILTERS = 4, 4
+_FEW_CHANNELS, _MOST_CHANNELS = 4, 32  # above which fewer filters are used, and no covariance
+
+
+def _triangle(size: int, offset: int) -> Tensor:
+    """The indices of a flattened matrix's upper triangle."""
+    row, column = torch.triu_indices(size, size, offset)
+    return nn.Buffer(row * size + column, persistent=False)
 
 
 class TCN(MinibatchNetwork):
@@ -19,11 +27,12 @@ class TCN(MinibatchNetwork):
 
     A window is scaled by its RMS, which is added back to the log amplitudes. The first layer sees
     whitened patches of all channels. It gives amplitudes, asymmetries and correlations, and the
-    second layer looks at its envelopes. A few filters also see each channel alone.
+    second layer looks at its envelopes. A few filters also see each channel alone, and the
+    matrix logarithm of the channels' covariance is added.
 
     Args:
-        filters: Filters of the first layer whose amplitude and shape are taken.
-        correlated: Further filters, whose correlations with each other are taken.
+        filters: Filters of the first layer whose amplitude and shape are taken. Half as many
+            again give correlations. By default 32, or 8 above four channels, where more overfit.
         kernel_ms: Their length. It is at least 3 samples, or 10 with up to four channels.
         hidden: The width of the head.
         dropout, noise: The share of units dropped, and the SD of noise on the statistics.
@@ -39,12 +48,11 @@ class TCN(MinibatchNetwork):
     standardised = False
     any_offset = True
 
-    filters: Count = 32
-    correlated: Count = 16
+    filters: Count | None = None
     kernel_ms: Positive = 8
-    hidden: Count = 96
+    hidden: Count = 192
     dropout: Share = 0.2
-    noise: NonNegative = 0.5
+    noise: NonNegative = 0.8
     steps: Count = 50
     epochs: Count = 20
     batch_size: Count = 48
@@ -60,7 +68,11 @@ class TCN(MinibatchNetwork):
 
     def setup(self, inputs: int, classes: int, layout: Layout) -> None:
         self.channels = channels = len(layout.channels)
-        wanted = max(3 if channels > 4 else 10, round(self.kernel_ms * layout.rate_hz / 1000))
+        self.width = self.filters or (32 if channels <= _FEW_CHANNELS else 8)
+        correlated = max(2, self.width // 2)
+        wanted = max(
+            3 if channels > _FEW_CHANNELS else 10, round(self.kernel_ms * layout.rate_hz / 1000)
+        )
         self.taps = min(wanted, layout.samples // 2)
         self.stride = min(max(1, round(layout.rate_hz / _POSITIONS_HZ)), self.taps)
         positions = (layout.samples - self.taps) // self.stride + 1
@@ -69,12 +81,14 @@ class TCN(MinibatchNetwork):
 
         self.whitening = nn.Buffer(torch.zeros(channels * self.taps, channels * self.taps))
         self._whitened = False
-        self.first = nn.Linear(channels * self.taps, self.filters + self.correlated, bias=False)
-        self.second = nn.Linear(self.span * self.filters, self.filters)
+        self.first = nn.Linear(channels * self.taps, self.width + correlated, bias=False)
+        self.second = nn.Linear(self.span * self.width, self.width)
         self.own = nn.Parameter(nn.init.orthogonal_(torch.empty(self.taps, _OWN_FILTERS)))
-        row, column = torch.triu_indices(self.correlated, self.correlated, 1)
-        self.upper = nn.Buffer(row * self.correlated + column, persistent=False)
-        width = 4 * self.filters + len(self.upper) + (2 + 3 * _OWN_FILTERS) * channels
+        self.upper = _triangle(correlated, 1)
+        self.pairs = _triangle(channels if channels <= _MOST_CHANNELS else 0, 0)
+        width = (
+            4 * self.width + len(self.upper) + len(self.pairs) + (2 + 3 * _OWN_FILTERS) * channels
+        )
         self.norm = nn.BatchNorm1d(width, affine=False)
         self.dense, self.last = nn.Linear(width, self.hidden), nn.Linear(self.hidden, classes)
 
@@ -97,7 +111,7 @@ class TCN(MinibatchNetwork):
         if self.training and not self._whitened:
             self._whiten(joint)
         both = joint @ (self.whitening @ self.first.weight.T)
-        z, paired = both[..., : self.filters], both[..., self.filters :]
+        z, paired = both[..., : self.width], both[..., self.width :]
 
         positive = z.relu()
         size = (2 * positive.mean(1) - z.mean(1) + 1e-2).log()
@@ -110,6 +124,11 @@ class TCN(MinibatchNetwork):
         found.append((self.second(spans).relu().mean(1) + 1e-2).log())
         unit = paired / (paired.square().sum(1, keepdim=True) + 1e-3).sqrt()
         found.append((unit.mT @ unit).flatten(1)[:, self.upper])
+
+        if len(self.pairs):
+            rows, eye = x.detach().double(), torch.eye(self.channels, device=x.device)
+            logs = ridged_log(rows @ rows.mT / x.shape[2] + 1e-6 * eye, 1e-3).to(level.dtype)
+            found.append((logs + 2 * level[..., None] * eye).flatten(1)[:, self.pairs])
 
         alone = patches @ self.own
         sizes, amplitude = alone.abs(), (x.abs().mean(2) + 1e-3).log()
