@@ -67,7 +67,7 @@ def command(folder: Path, decoder: str) -> None:
         for s in (60, 3600)
     ]
     print(
-        f"  peak memory: {1000 * peaks[0]:.0f} MB for a minute, {1000 * peaks[1]:.0f} MB for an hour"
+        f"  peak memory: {1000 * peaks[0]:.0f} MB in a minute, {1000 * peaks[1]:.0f} MB in an hour"
     )
 
 

@@ -7,7 +7,7 @@ import math
 import sys
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -87,7 +87,7 @@ def _live(arguments: argparse.Namespace, stack: ExitStack) -> None:
 
     most = math.inf if arguments.seconds is None else round(arguments.seconds * layout.rate_hz)
     played = play(feed, stream, rows, factor(device.unit, layout.unit), writer, most)
-    outputs: Iterator[Output] = stack.enter_context(closing(played))
+    outputs = stack.enter_context(closing(played))
     screen = stack.enter_context(Screen(Console(), layout.channels, layout.unit))
     with suppress(KeyboardInterrupt):
         for output in outputs:
@@ -149,7 +149,7 @@ def _warm_up(decoder: "Decoder", options: dict[str, Any]) -> None:
     size = (2 + layout.samples // layout.step, len(layout.channels), layout.step)
     with warnings.catch_warnings(action="ignore"):
         for guard in (True, False):
-            stream = decoder.stream(**options | {"guard": guard})
+            stream = decoder.stream(**dict(options, guard=guard))
             for chunk in np.random.default_rng(0).standard_normal(size, np.float32):
                 stream.push(chunk)
     gc.freeze()  # or a full collection would pause for a tenth of a second

@@ -54,9 +54,9 @@ def main(argv: Sequence[str] | None = None) -> None:
             print(f"Adaptation ends at {place} and a gain of {stream.gain:.2g}.", file=sys.stderr)
         if arguments.state:
             stream.save(arguments.state)
-        rows = map(cells, decisions)
+        table = map(cells, decisions)
         if out:
-            write_csv(out, COLUMNS, rows)
+            write_csv(out, COLUMNS, table)
             print(f"{len(decisions)} decisions are in {out}", file=sys.stderr)
         else:
-            print_csv(sys.stdout, COLUMNS, rows)
+            print_csv(sys.stdout, COLUMNS, table)

@@ -115,7 +115,7 @@ def _traced(step: Step) -> Any:
             optimize=False,  # its rewrites take tiny constants for zero
         )
     assert program
-    model = program.model_proto
+    model: Any = program.model_proto
     graph = model.graph
     for item in (
         model,

@@ -1,7 +1,7 @@
 """Decoding a feed without letting delay build up."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Generator
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ def play(
     factor: float = 1.0,
     writer: Writer | None = None,
     most_samples: float = np.inf,
-) -> Iterator[Output]:
+) -> Generator[Output, None, None]:
     """Decisions as they fall due, one at a time, until the signal ends.
 
     Samples that have waited too long only pass through the filters, so later decisions are still

@@ -87,7 +87,7 @@ def _find_extrema(x: np.ndarray, turns: np.ndarray, found: np.ndarray) -> int:
     count = uint64(0)
     if flats == 0:
         for first in range(0, n - 2, _FLAGS):
-            bits = _packed(turns, first)
+            bits = np.int64(_packed(turns, first))
             while bits:
                 found[count] = first + 1 + trailing_zeros(bits)
                 bits &= bits - 1

@@ -2,11 +2,13 @@
 
 from itertools import combinations
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count, Positive, Share
+from emgnet.dsp.jit import compiled_suits, kernel
 from emgnet.models.base import Examples, Model, Training, class_means
 
 _VIEWS = ((2.0, 12 / 7), (1.0, 0.0), (0.5, 1.0))  # the power of relevance; a factor for whitening
@@ -87,7 +89,7 @@ class RelevanceRidge(Model):
             axes = (vectors * (odds / (1 + odds)).sqrt())[:, -_AXES:].to(x.dtype)
         variance = (x.square().sum() - (x @ axes).square().sum()) / len(x)
         scale = scale * (self.gamma / (variance + 1e-20)).sqrt()
-        return scale.square(), scale[:, None] * axes
+        return scale.square(), (scale[:, None] * axes).contiguous()
 
     def _dual(self, x: Tensor) -> Tensor:
         """`(views, batch, inputs)`: its product with a vector is that view's inner product."""
@@ -140,6 +142,21 @@ class RelevanceRidge(Model):
         return torch.cholesky_solve(right, torch.linalg.cholesky_ex(left).L).to(dtype)
 
     def forward(self, x: Tensor) -> Tensor:
+        if len(x) == 1 and compiled_suits(x) and x.dtype == torch.float32 and not x.requires_grad:
+            learned = (
+                buffer.contiguous().numpy()
+                for buffer in (
+                    self.kept,
+                    self.weights,
+                    self.axes,
+                    self.vectors,
+                    self.lengths,
+                    self.pairs,
+                    self.bias,
+                    self.overall,
+                )
+            )
+            return torch.from_numpy(_scores(np.ascontiguousarray(x.numpy()[0]), *learned))
         kernels = self._kernels(x[:, self.kept])
         by_class = kernels.unflatten(2, (self.classes, -1)).transpose(1, 2)
         support = (by_class @ self.pairs).sum(0).transpose(0, 1) + self.bias
@@ -149,3 +166,40 @@ class RelevanceRidge(Model):
 def _evenly(items: Tensor, most: int) -> Tensor:
     count = min(most, len(items))
     return items[torch.arange(count, device=items.device) * len(items) // max(1, count)]
+
+
+@kernel(fastmath=True, error_model="numpy")
+def _scores(
+    inputs: np.ndarray,
+    kept: np.ndarray,
+    weights: np.ndarray,
+    axes: np.ndarray,
+    vectors: np.ndarray,
+    lengths: np.ndarray,
+    pairs: np.ndarray,
+    bias: np.ndarray,
+    overall: np.ndarray,
+) -> np.ndarray:
+    """`forward` for one live window, in a single pass over the centres for all three views."""
+    x, (_, classes, each, _) = inputs[kept], pairs.shape
+    dual = x * weights
+    for view in range(3):
+        dual[view] -= axes[view] @ (x @ axes[view])
+    own, support, scores = dual @ x, bias.copy(), np.zeros((1, classes), np.float32)
+    for i in range(len(vectors)):
+        a = b = c = np.float32(0)
+        for d in range(len(x)):
+            a += dual[0, d] * vectors[i, d]
+            b += dual[1, d] * vectors[i, d]
+            c += dual[2, d] * vectors[i, d]
+        a, b = np.exp(a + a - own[0] - lengths[0, 0, i]), np.exp(b + b - own[1] - lengths[1, 0, i])
+        c, k, j = np.exp(c + c - own[2] - lengths[2, 0, i]), i // each, i % each
+        for other in range(classes):
+            support[k, other] += (
+                a * pairs[0, k, j, other] + b * pairs[1, k, j, other] + c * pairs[2, k, j, other]
+            )
+            scores[0, other] += a * overall[i, other]
+    for k in range(classes):
+        against = support[:, k] - support[k]
+        scores[0, k] -= against.max() + np.log(np.exp(against - against.max()).sum())
+    return scores

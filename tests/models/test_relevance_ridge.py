@@ -47,7 +47,9 @@ def test_the_scores_equal_those_of_scikit_learns_kernel_ridge():
             ridge.fit(own[np.ix_(two, two)] + 1, np.where(y[two] == a, 1, -1))
             margins[:, a, b] += ridge.predict(across[:, two] + 1) / 3
     expected = 3 * overall[0] - logsumexp(4 * (margins.transpose(0, 2, 1) - margins), 2)
-    np.testing.assert_allclose(fitted(train)(new), expected, atol=2e-3)
+    model = fitted(train)
+    for found in (model(new), torch.cat([model(one) for one in new.split(1)])):
+        np.testing.assert_allclose(found, expected, atol=2e-3)
 
 
 def test_a_sample_of_centres_keeps_the_accuracy_and_bounds_the_size():
