@@ -5,6 +5,7 @@ It first shows each channel's level and faults. After a stop, the same command g
 
 import argparse
 import math
+import os
 import shlex
 import sys
 import threading
@@ -141,7 +142,8 @@ def _check_contacts(screen: "Screen", chunks: Iterator["np.ndarray"], device: "D
 
     size, recent = round(_CHECK_S * device.rate_hz), np.empty((len(device.channels), 0), np.float32)
     faults: dict[int, str] = {}
-    enter = threading.Thread(target=sys.stdin.readline, daemon=True)
+    # sys.stdin would hold a lock that Python needs at its exit.
+    enter = threading.Thread(target=os.read, args=(0, 1024), daemon=True)
     waits, fresh = screen.shown and sys.stdin.isatty(), 0
 
     def parts() -> list[Any]:

@@ -114,7 +114,7 @@ class Session:
         raise EmgnetError(f"The source keeps losing samples. Mend its connection. {self.status()}")
 
     def status(self) -> str:
-        return f"{self.counts.total()} trials are safe in {self.folder}; the same command goes on."
+        return f"Finished trials in {self.folder}: {self.counts.total()}. The same command goes on."
 
     def chunks(self, feed: Feed, rows: list[int]) -> Iterator[np.ndarray]:
         """Those channels of the feed, in pieces of at most 50 ms, so that cues come on time."""

@@ -95,7 +95,7 @@ def test_after_a_kill_the_same_command_goes_on_and_overwrites_nothing():
 def test_a_trial_with_lost_samples_is_taken_again_and_an_end_is_no_loss(capsys):
     with pytest.raises(SystemExit, match="1"):
         record.main([f"{SCRIPTED}xxxnx", "--gestures", "a,b", "--out", "me", *QUICK])
-    assert "2 trials are safe in me" in capsys.readouterr().err
+    assert "Finished trials in me: 2" in capsys.readouterr().err
     assert [path.suffix for path in sorted(Path("me").iterdir())] == [
         ".csv",
         ".part",
