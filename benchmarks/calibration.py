@@ -8,7 +8,7 @@ import dataclasses
 import numpy as np
 
 from emgnet.core.layout import Window
-from emgnet.data import SimulatedGrid
+from emgnet.data import KanogaPeople, SimulatedGrid
 from emgnet.data.sets.flexemg import FlexEMG
 from emgnet.data.sets.ninapro import NinaproDB5
 from emgnet.data.splits import Split
@@ -52,3 +52,5 @@ if __name__ == "__main__":
     measure(
         "ninapro_db5 across subjects, best", Experiment(data=NinaproDB5(), split=person, **BEST)
     )
+    ten = KanogaPeople(movements=8, subjects=list(range(1, 11)))
+    measure("kanoga_people 1 to 10, best", Experiment(data=ten, split=person, **BEST))

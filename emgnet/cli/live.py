@@ -181,7 +181,7 @@ def _tell(screen: "Screen", stream: "Stream", output: "Output", simulated: bool)
         about = [status, f"delay {delay_ms:.1f} ms", f"{decision.time_s:.1f} s"]
         about += [f"turn {stream.turn:+g}"] * bool(stream._adapter) + ["simulated"] * simulated
         return [
-            text(f" {decision.gesture or '-'} ", f"bold reverse {colour}"),
+            text(f" {decision.gesture or '-'} ", f"black on {colour}"),
             text("   ".join(about)),
             "",
             bars([(name, p, f"{p:4.0%}") for name, p in shares.items() if name in top], "green"),

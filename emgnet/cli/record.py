@@ -90,7 +90,7 @@ def _record(arguments: argparse.Namespace, gestures: list[str]) -> None:
             if left_s > 0:
                 cue, share = text(f"Relax. Next: {gesture}, in {math.ceil(left_s)}", "bold"), 0.0
             else:
-                cue = text(f" Now hold: {gesture} ", "bold reverse green")
+                cue = text(f" Now hold: {gesture} ", "black on green")
                 share = -left_s / (timing.reaction_s + timing.hold_s)
             held = bars([("held", share, "")], "green")
             screen.draw(lambda: [text(title, "dim"), cue, held, "", screen.levels(recent)])
