@@ -1,8 +1,5 @@
 """Filters, features and a trained model, saved and run as one."""
 
-import dataclasses
-import hashlib
-import json
 import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -10,37 +7,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import safetensors.torch
 import torch
 from numpy.typing import ArrayLike
-from pydantic import TypeAdapter
 
-from emgnet import __version__
 from emgnet.core.errors import EmgnetError, listing, warn
-from emgnet.core.layout import Layout
-from emgnet.core.seeding import seeded
-from emgnet.core.storage import read_json, replacing, write_json
-from emgnet.data.preprocess import Preprocess
 from emgnet.data.recording import Recording, runs
 from emgnet.data.units import conformed
+from emgnet.decoding import stored
 from emgnet.decoding.calibration import calibrate
 from emgnet.decoding.choosing import Chooser, Decision
 from emgnet.decoding.export import export
 from emgnet.decoding.guard import Guard
 from emgnet.decoding.stream import Stream, as_signal
-from emgnet.features.base import Feature
 from emgnet.features.frontend import FrontEnd
-from emgnet.models.base import Model
-from emgnet.models.custom import Custom
 from emgnet.training.classifier import Classifier
-from emgnet.training.profile import Limits, Pattern
 
 if TYPE_CHECKING:
     from emgnet.training.datamodule import EMGDataModule
-
-_FORMAT = 2  # format 1 lacks the limits and the pattern
-_DESCRIPTION, _WEIGHTS = "decoder.json", "weights.safetensors"
-_REMEDY = "Copy the decoder's whole folder again, or train again."
 
 
 class Decoder:
@@ -197,40 +180,7 @@ class Decoder:
 
     def save(self, folder: str | PathLike[str]) -> None:
         """Write to a new or empty folder, or over another decoder."""
-        target = Path(folder).resolve()
-        if target.exists() and (
-            target.is_file() or {p.name for p in target.iterdir()} - {_DESCRIPTION, _WEIGHTS}
-        ):
-            raise EmgnetError(f"{folder} holds other things than a decoder. Name a new folder.")
-        state = self._classifier.state_dict()
-        for prefix, own in (
-            ("limits.", self._classifier.limits),
-            ("pattern.", self._classifier.pattern),
-        ):
-            state |= {k: torch.from_numpy(v) for k, v in own.stored(prefix).items()} if own else {}
-        weights = safetensors.torch.save({k: v.contiguous().clone() for k, v in state.items()})
-        description = {
-            "format": _FORMAT,
-            "emgnet": __version__,
-            "classes": self.classes,
-            "simulated": self.simulated,
-            "layout": dataclasses.asdict(self._front.layout),
-            "preprocess": self._front.preprocess.settings(),
-            "features": [feature.describe() for feature in self._front.features],
-            "channel_order": self._front.order,
-            "model": self._classifier.recipe,
-            "chosen": self._classifier.chosen,
-            "people": self._classifier.people,
-        }
-        with replacing(target) as draft:
-            write_json(
-                draft / _DESCRIPTION, description | {"sha256": _digest(description, weights)}
-            )
-            (draft / _WEIGHTS).write_bytes(weights)
-
-
-def _digest(description: dict[str, Any], weights: bytes) -> str:
-    return hashlib.sha256(json.dumps(description, sort_keys=True).encode() + weights).hexdigest()
+        stored.write(folder, (self._front, self._classifier, self.classes, self.simulated))
 
 
 def load(folder: str | PathLike[str], network: torch.nn.Module | None = None) -> Decoder:
@@ -240,64 +190,4 @@ def load(folder: str | PathLike[str], network: torch.nn.Module | None = None) ->
         folder: One of a run's `decoders/`, or what `Decoder.save` wrote.
         network: If the decoder was made from a torch module of your own, a new one of that kind.
     """
-    folder = Path(folder)
-    if not (folder / _DESCRIPTION).is_file():
-        inner = [*folder.glob(f"*/{_DESCRIPTION}"), *folder.glob(f"decoders/*/{_DESCRIPTION}")]
-        example = min(inner).parent if inner else "RUN/decoders/FOLD"
-        raise EmgnetError(f"{folder} has no {_DESCRIPTION}. Name a decoder, such as {example}.")
-    description = read_json(folder / _DESCRIPTION, _FORMAT, _REMEDY)
-    try:
-        weights = (folder / _WEIGHTS).read_bytes()
-    except OSError as error:
-        raise EmgnetError(
-            f"{folder / _WEIGHTS} cannot be read: {error.strerror}. {_REMEDY}"
-        ) from None
-    if description.pop("sha256", None) != _digest(description, weights):
-        raise EmgnetError(
-            f"{folder} is damaged: {_DESCRIPTION} or {_WEIGHTS} no longer matches the checksum "
-            f"that was saved with it. {_REMEDY}"
-        )
-    try:
-        return _build(description, safetensors.torch.load(weights), network)
-    except (KeyError, TypeError, ValueError, RuntimeError, safetensors.SafetensorError) as error:
-        cause = error if isinstance(error, EmgnetError) else f"{error!r}. {_REMEDY}"
-        raise EmgnetError(f"{folder} cannot be loaded: {cause}") from None
-
-
-def _build(
-    description: dict[str, Any], state: dict[str, torch.Tensor], network: torch.nn.Module | None
-) -> Decoder:
-    front = FrontEnd(
-        TypeAdapter(Layout).validate_python(description["layout"]),
-        Preprocess.from_settings(description["preprocess"]),
-        [Feature.from_description(feature) for feature in description["features"]],
-        description["channel_order"],
-    )
-    classes = description["classes"]
-    model = Model.from_description(description["model"])
-    if isinstance(model, Custom):
-        if network is None:
-            raise EmgnetError(
-                f"it holds the weights of a {model.kind}, and no code. From Python, make one and "
-                "pass it: emgnet.load(folder, network=...)."
-            )
-        model.module = network
-    with seeded(0):
-        classifier = Classifier(model, front, len(classes), description["chosen"])
-    classifier.people = description.get("people", [])
-    arrays = {k: state.pop(k).numpy() for k in list(state) if k.startswith(("limits.", "pattern."))}
-    classifier.limits = Limits.restored("limits.", arrays)
-    classifier.pattern = Pattern.restored("pattern.", arrays)
-    for name, buffer in classifier.named_buffers():  # such as support vectors, sized by the fit
-        if name in state and not torch.nn.parameter.is_lazy(buffer):
-            buffer.resize_(state[name].shape)
-    try:
-        classifier.load_state_dict(state)
-    except RuntimeError as error:
-        if not isinstance(model, Custom):
-            raise
-        cause = str(error).splitlines()[-1].strip()
-        raise EmgnetError(
-            f"network is not built like the {model.kind} that was saved ({cause})"
-        ) from None
-    return Decoder(front, classifier, classes, description["simulated"])
+    return Decoder(*stored.read(folder, network))

@@ -3,21 +3,17 @@
 Indices in the inner loops are unsigned, which spares Numba's test for negative ones.
 """
 
-from typing import Any
-
 import numpy as np
 import torch
-from llvmlite import ir
-from numba import types, uint64
+from numba import uint64
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 from torch import Tensor
 
 from emgnet.dsp import emd_rules as rules
+from emgnet.dsp.emd_vectors import FLAGS, LANES, packed, write_cubic
 from emgnet.dsp.jit import kernel
 from emgnet.dsp.threads import over_rows
 
-_LANES, _FLAGS = 8, 64
 _FRACTION_STEPS = 28  # within which a product of the knots' distances cannot overflow
 # Kernels that allocate nothing run without reference counting, whose atomic steps are slow.
 _kernel = kernel(error_model="numpy", fastmath={"contract"}, _nrt=False)
@@ -32,49 +28,6 @@ def decompose(rows: Tensor, max_imfs: int) -> Tensor:
     return torch.from_numpy(out)
 
 
-@intrinsic
-def _write_cubic(context: Any, out: Any, at: Any, u: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
-    """`out[at + i] = a + b v + c v² + d v³` with `v = u + i`, for `_LANES` values of i at once.
-
-    Most spline pieces are a few samples long, too short for the compiler to vectorise a loop.
-    """
-
-    def emit(target: Any, builder: Any, signature: Any, args: Any) -> None:
-        vector = ir.VectorType(ir.DoubleType(), _LANES)
-        first_lane = ir.Constant(ir.VectorType(ir.IntType(32), _LANES), [0] * _LANES)
-
-        def spread(value: Any) -> Any:
-            one = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(one, one, first_lane)
-
-        v = builder.fadd(spread(args[2]), vector([float(i) for i in range(_LANES)]))
-        total = spread(args[6])
-        for coefficient in args[5:2:-1]:
-            product = builder.fmul(total, v, flags=["contract"])
-            total = builder.fadd(product, spread(coefficient), flags=["contract"])
-        data = target.make_array(signature.args[0])(target, builder, args[0]).data
-        builder.store(total, builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer()), 8)
-
-    return types.void(out, types.int64, *[types.float64] * 5), emit
-
-
-@intrinsic
-def _packed(context: Any, flags: Any, first: Any) -> Any:
-    """`_FLAGS` flags from `first` on, as the bits of one integer."""
-
-    def emit(target: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = target.make_array(signature.args[0])(target, builder, args[0]).data
-        vector = ir.VectorType(ir.IntType(8), _FLAGS)
-        loaded = builder.load(
-            builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer()), align=1
-        )
-        return builder.bitcast(
-            builder.trunc(loaded, ir.VectorType(ir.IntType(1), _FLAGS)), ir.IntType(_FLAGS)
-        )
-
-    return types.int64(flags, types.int64), emit
-
-
 @_kernel
 def _find_extrema(x: np.ndarray, turns: np.ndarray, found: np.ndarray) -> int:
     """Write the positions of the extrema to `found` and count them. Their kinds alternate."""
@@ -86,8 +39,8 @@ def _find_extrema(x: np.ndarray, turns: np.ndarray, found: np.ndarray) -> int:
         flats += rise == 0
     count = uint64(0)
     if flats == 0:
-        for first in range(0, n - 2, _FLAGS):
-            bits = np.int64(_packed(turns, first))
+        for first in range(0, n - 2, FLAGS):
+            bits = np.int64(packed(turns, first))  # a branch for each flag would be mispredicted
             while bits:
                 found[count] = first + 1 + trailing_zeros(bits)
                 bits &= bits - 1
@@ -182,10 +135,10 @@ def _spline(m: int, work: np.ndarray, out: np.ndarray, n: int) -> None:
     for i in range(m - 1):
         at, stop = stop, min(max(np.int64(t[i + 1]), 0), n)
         u = at - t[i]
-        _write_cubic(out, at, u, y[i], slope[i], upper[i], inverse[i])
-        while at + _LANES < stop:  # what overshoots is overwritten by the next piece, or is padding
-            at, u = at + _LANES, u + _LANES
-            _write_cubic(out, at, u, y[i], slope[i], upper[i], inverse[i])
+        write_cubic(out, at, u, y[i], slope[i], upper[i], inverse[i])
+        while at + LANES < stop:  # what overshoots is overwritten by the next piece, or is padding
+            at, u = at + LANES, u + LANES
+            write_cubic(out, at, u, y[i], slope[i], upper[i], inverse[i])
     if stop < n:
         out[stop] = y[m - 1]
 
@@ -281,9 +234,9 @@ def _store(x: np.ndarray, scale: float, out: np.ndarray) -> None:
 def _decompose(signals: np.ndarray, out: np.ndarray) -> None:
     n, max_imfs = signals.shape[1], out.shape[1] - 1
     rest, mode, previous = np.empty(n), np.empty(n), np.empty(n)
-    work, envelopes = np.empty((7, n // 2 + 8)), np.empty((2, n + _LANES))
+    work, envelopes = np.empty((7, n // 2 + 8)), np.empty((2, n + LANES))
     found, ends = np.empty(n + 8, np.int64), np.empty((2, 2, 2), np.int64)
-    turns = np.zeros(n + _FLAGS, np.uint8)
+    turns = np.zeros(n + FLAGS, np.uint8)
     one, other = envelopes[0], envelopes[1]
     for row in range(len(signals)):
         signal, modes = signals[row], out[row]

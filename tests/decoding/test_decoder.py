@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import emgnet
 from emgnet import EmgnetError, EmgnetWarning, report
 from emgnet.data import Simulated
-from emgnet.decoding import decoder
+from emgnet.decoding import stored
 from tests.helpers import read_rows
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures" / "format_1"
@@ -136,7 +136,7 @@ def test_a_decoder_cannot_name_foreign_code(hht_run, tmp_path):
     content = json.loads((folder / "decoder.json").read_text())
     del content["sha256"]
     content["model"]["name"] = "antigravity.fly"
-    content["sha256"] = decoder._digest(content, (folder / "weights.safetensors").read_bytes())
+    content["sha256"] = stored._digest(content, (folder / "weights.safetensors").read_bytes())
     (folder / "decoder.json").write_text(json.dumps(content))
     with pytest.raises(EmgnetError, match="not part of this emgnet"):
         emgnet.load(folder)
