@@ -55,8 +55,8 @@ def _entries() -> Iterator[str]:
             made_by_emgnet = name in ("Decoder", "Stream", "Results")
             call = "" if made_by_emgnet else _signature(thing)
             yield f"### {name}" + f"\n\n`{name}{call}`" * bool(call) + f"\n\n{_text(thing)}"
-            for member in vars(thing) if name in WITH_MEMBERS else ():
-                if not member.startswith("_"):
+            for member in vars(thing) if name in WITH_MEMBERS and path != "emgnet.data" else ():
+                if not member.startswith("_") and hasattr(vars(thing)[member], "__get__"):
                     own = getattr(thing, member)
                     call = _signature(own) if callable(own) else ""
                     yield f"**`{name}.{member}{call}`**\n\n{_text(own)}"

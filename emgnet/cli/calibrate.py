@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from emgnet.cli.console import command
 from emgnet.cli.flags import LABELLING, add_flags, given_flags
+from emgnet.cli.predict import COLUMNS
 from emgnet.core.errors import EmgnetError, listing
 
 if TYPE_CHECKING:
@@ -81,6 +82,8 @@ def _pieces(
                 match and (pattern or source.name.rpartition(".")[2].lower() in SUFFIXES)
             ):
                 continue
+            if path.is_dir() and source.read().startswith(",".join(COLUMNS).encode()):
+                continue  # decisions, as `live --save` puts beside its signal
             if not match:
                 raise EmgnetError(
                     f"{source} does not match --pattern {pattern}. Change the pattern."

@@ -30,16 +30,19 @@ def main(argv: Sequence[str] | None = None) -> None:
     add_flags(parser)
     arguments = parser.parse_args(argv)
     with command():
+        from emgnet.data.reading.formats.recorded import header_of
         from emgnet.data.reading.matching import file_for
         from emgnet.data.reading.table import Reading
         from emgnet.data.sources import Source
         from emgnet.decoding.decoder import load
 
         out = arguments.out
-        if out and out.exists() and (out.is_dir() or out.samefile(arguments.file)):
-            raise EmgnetError(
-                f"--out {out} is a folder, or the recording itself. Name another file."
-            )
+        if (
+            out
+            and out.exists()
+            and (out.is_dir() or out.samefile(arguments.file) or (out.is_file() and header_of(out)))
+        ):
+            raise EmgnetError(f"--out {out} is a folder, or a recording. Name another file.")
         decoder = load(arguments.decoder)
         _, signal = file_for(
             decoder._front.layout, Source.of(arguments.file), Reading(**given_flags(arguments))

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 from emgnet.cli.console import command
 from emgnet.cli.flags import given_flags
 from emgnet.cli.sources import add_source_flags, chosen_rows, chosen_source, seconds
-from emgnet.core.errors import EmgnetError, warn
+from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.data.names import canonical, tidy
 
 if TYPE_CHECKING:
@@ -68,6 +68,7 @@ def _record(arguments: argparse.Namespace, gestures: list[str]) -> None:
     from emgnet.devices.recorder import Session, Timing
 
     session = Session(arguments.out)
+    gestures = session.spelt(gestures)
     missing, total = session.missing(gestures, arguments.rounds), arguments.rounds * len(gestures)
     timing = Timing(arguments.rest_s, arguments.reaction_s, arguments.hold_s)
     if not missing:
@@ -142,18 +143,32 @@ def _check_contacts(screen: "Screen", chunks: Iterator["np.ndarray"], device: "D
 
     size, recent = round(_CHECK_S * device.rate_hz), np.empty((len(device.channels), 0), np.float32)
     faults: dict[int, str] = {}
+    silent = np.zeros(len(device.channels), int)
     # sys.stdin would hold a lock that Python needs at its exit.
     enter = threading.Thread(target=os.read, args=(0, 1024), daemon=True)
     waits, fresh = screen.shown and sys.stdin.isatty(), 0
 
     def parts() -> list[Any]:
-        advice = [text(f"{kind}: {FAULTS[kind]}", "red") for kind in sorted({*faults.values()})]
+        names = {
+            kind: listing(device.channels[r] for r in faults if faults[r] == kind)
+            for kind in faults.values()
+        }
+        advice = [
+            text(f"Channel {own}: {kind}. {FAULTS[kind]}", "red") for kind, own in names.items()
+        ]
         wait = [text("Mend that, or press Enter to record anyway.", "bold")] * bool(faults)
         levels = screen.levels(recent[:, -size // 8 :], faults)
         return [text("Checking the contacts...", "bold"), levels, *advice, *wait]
 
     while True:
-        chunk = without_lost(next(chunks))
+        raw = next(chunks)
+        chunk, silent = (
+            without_lost(raw),
+            np.where(np.isfinite(raw).any(1), 0, silent + raw.shape[1]),
+        )
+        if silent.max() > 2 * size:
+            dead = listing(np.array(device.channels)[silent > 2 * size])
+            raise EmgnetError(f"Channel {dead} gives only NaN. Name the others with --channels.")
         recent, fresh = np.c_[recent, chunk][:, -size:], fresh + chunk.shape[1]
         if recent.shape[1] == size and fresh > size // 4:
             found, fresh = channel_faults(recent, device.rate_hz), 0

@@ -3,12 +3,14 @@
 import time
 import zlib
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from scipy import signal
 
 from emgnet.core.settings import Natural, Positive
 from emgnet.data.names import is_rest
+from emgnet.data.reading.formats.recorded import header_of
 from emgnet.data.recording import Recording, ring_of
 from emgnet.devices.source import Device, Source, numbered
 
@@ -47,7 +49,8 @@ class Replay(_Paced):
         own = self.recording
         assert own
         self._start(own.rate_hz)
-        return Device(own.rate_hz, own.channels, own.unit, own.grid)
+        simulated = header_of(Path(self.address)).get("simulated", False)
+        return Device(own.rate_hz, own.channels, own.unit, own.grid, simulated)
 
     def read(self, timeout_s: float) -> np.ndarray:
         assert self.recording

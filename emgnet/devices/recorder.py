@@ -1,6 +1,7 @@
 """Recording cued trials into a folder, one file for each."""
 
 import re
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
@@ -13,12 +14,14 @@ import numpy as np
 from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.core.layout import RATE_TOLERANCE
 from emgnet.core.storage import folder_name
+from emgnet.data.names import canonical
 from emgnet.data.reading.formats import recorded
-from emgnet.devices.feed import Feed
+from emgnet.devices.feed import STALL_S, Feed
 from emgnet.devices.source import Device
 
 _OURS = re.compile(r"(\d+)_.*\.csv(\.part)?")
 _MOST_LOST, _TRIES, _GONE_S = 0.05, 3, 3.0
+_PAUSE_S, _CATCH_UP_S = 0.75, 0.3
 
 
 @dataclass
@@ -35,18 +38,24 @@ class Session:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self._number = folder, 0
+        self._disturbed = (
+            False  # by a stall or a pause, after which cues and samples are out of step
+        )
         self._earlier: dict[Path, dict[str, Any]] = {}
         paths = [p for p in sorted(folder.iterdir()) if p.name[0] != "."] if folder.exists() else []
         for path in paths:
             if match := _OURS.fullmatch(path.name):
                 self._number = max(self._number, int(match[1]))
-                with path.open("rb") as file:
-                    if not match[2] and file.read(len(recorded.MARK)) == recorded.MARK.encode():
-                        file.seek(0)
-                        self._earlier[path] = recorded.header(path, file)
+                if not match[2] and (about := recorded.header_of(path)):
+                    self._earlier[path] = about
         if paths and not self._earlier and not any(path.suffix == ".part" for path in paths):
             raise EmgnetError(f"--out {folder} holds other things than trials. Name a new folder.")
-        self.counts = Counter(about.get("gesture") for about in self._earlier.values())
+        self.counts = Counter(about.get("gesture", "") for about in self._earlier.values())
+
+    def spelt(self, gestures: Sequence[str]) -> list[str]:
+        """As in the earlier trials, since training takes `Fist` and `fist` for one gesture."""
+        known = {canonical(name): name for name in self.counts}
+        return [known.get(canonical(name), name) for name in gestures]
 
     def missing(self, gestures: Sequence[str], rounds: int) -> list[tuple[int, str]]:
         """The trials still to record, with their rounds. Each round has its own order."""
@@ -97,8 +106,12 @@ class Session:
             part = self.folder / f"{self._number:03}_{folder_name(gesture)}.csv.part"
             seen = lost = 0
             feed.source.cue(None)
+            while self._disturbed:
+                self._disturbed, until = False, time.monotonic() + _CATCH_UP_S
+                while time.monotonic() < until:
+                    next(chunks)
             with closing(recorded.Writer(part, device.channels, about)) as writer:
-                while seen < samples:
+                while seen < samples and not self._disturbed:
                     chunk = next(chunks)
                     writer.write(chunk)
                     lost += int((~np.isfinite(chunk[:, max(0, hold - seen) :])).any(0).sum())
@@ -106,11 +119,12 @@ class Session:
                     if before <= cue < seen:
                         feed.source.cue(gesture)
                     show(seen / device.rate_hz, chunk)
-            if lost <= _MOST_LOST * (samples - hold):
+            if lost <= _MOST_LOST * (samples - hold) and not self._disturbed:
                 part.rename(part.with_suffix(""))
                 self.counts[gesture] += 1
                 return
-            warn(f"{part} has lost {lost} samples of its hold, and will not be trained on.")
+            cause = "was interrupted" if self._disturbed else f"has lost {lost} samples of its hold"
+            warn(f"{part} {cause}, and will not be trained on.")
         raise EmgnetError(f"The source keeps losing samples. Mend its connection. {self.status()}")
 
     def status(self) -> str:
@@ -119,9 +133,14 @@ class Session:
     def chunks(self, feed: Feed, rows: list[int]) -> Iterator[np.ndarray]:
         """Those channels of the feed, in pieces of at most 50 ms, so that cues come on time."""
         size = max(1, round(feed.device.rate_hz / 20))
+        last = present = time.monotonic()
         try:
-            while feed.silent_s < _GONE_S:
-                for _, chunk in feed.take():
+            while last - present < _GONE_S:
+                taken, paused = feed.take(), time.monotonic() - last > _PAUSE_S
+                last = time.monotonic()
+                present = last if paused or not feed.silent_s else present
+                self._disturbed |= paused or feed.silent_s >= STALL_S
+                for _, chunk in taken:
                     yield from (
                         chunk[rows, at : at + size] for at in range(0, chunk.shape[1], size)
                     )

@@ -50,10 +50,13 @@ class Source(Settings):
 
     Args:
         address: What follows the colon in the source's name.
+
+    Attributes:
+        always_live: False if a pause of the source loses no samples, as with a file.
     """
 
     key = "--option"
-    always_live: ClassVar[bool] = True  # False if a pause loses nothing
+    always_live: ClassVar[bool] = True
 
     address: str = ""
 

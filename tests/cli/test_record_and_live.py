@@ -141,6 +141,30 @@ def test_recordings_of_format_1_still_open():
     assert np.array_equal(first.signal, text.T)
 
 
+def test_a_trial_with_a_stall_is_taken_again_under_the_folders_spelling():
+    quick = [f"{SCRIPTED}xxx{'x' * 20}", "--out", "me", *QUICK]
+    record.main([*quick, "--gestures", "a", "--rounds", "1"])
+    quick[0] = f"{SCRIPTED}xxxs{'x' * 20}"
+    record.main([*quick, "--gestures", "A", "--rounds", "3"])
+    names = [path.name for path in sorted(Path("me").iterdir())]
+    assert names == ["001_a.csv", "002_a.csv", "003_a.csv.part", "004_a.csv"]
+
+
+def test_numbered_channels_keep_the_order_that_was_recorded(capsys, patient, refused):
+    source = ["simulated", "--option", "speed=20"]
+    names = ["--gestures", "fist,open,pinch", "--rounds", "2"]
+    record.main([*source, *names, "--channels", "8,7,6,5,4,3,2,1", "--out", "me", *QUICK])
+    emgnet.fit(Files(root="me"), experiment="td_svm").save("turned")
+    assert {line["gesture"] for line in lines(capsys, "turned", *source, "--seconds", "2")[3:]} == {
+        "fist"
+    }
+
+    first, second, *_ = sorted(Path("me").glob("*.csv"))
+    assert "or a recording" in refused(predict.main, "turned", first, "--out", second)
+    lines(capsys, "turned", str(first), "--save", "again")
+    assert '"simulated": true' in Path("again/signal.csv").read_text("utf-8")
+
+
 def test_a_stall_is_lost_at_once_and_a_source_is_opened_again(capsys, patient):
     found = lines(capsys, "band", f"{SCRIPTED}xsxdx", "--save", "saved")
     runs = [status for status, _ in groupby(line["status"] for line in found)]

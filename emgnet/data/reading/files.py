@@ -165,7 +165,7 @@ class Files(Dataset, Reading):
 
     def _labelled(self, file: "SignalFile") -> "SignalFile":
         if not (self._by_name or file.label):
-            raise _one_place()
+            raise _one_place(f" Or move {file.table.source} away, if it is no trial.")
         return file
 
     def _rates(self, files: list["SignalFile"]) -> list[float]:
@@ -242,10 +242,10 @@ class Files(Dataset, Reading):
             file.channels = [file.by_key[key] for key in keys]
 
 
-def _one_place() -> EmgnetError:
+def _one_place(more: str = "") -> EmgnetError:
     return EmgnetError(
         f"data=files takes gestures from one place: {{gesture}} in {option('pattern')}, "
-        f"such as {{gesture}}_{{trial}}.csv, or {option('label_column')}. Set one of them."
+        f"such as {{gesture}}_{{trial}}.csv, or {option('label_column')}. Set one of them.{more}"
     )
 
 

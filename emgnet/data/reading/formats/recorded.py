@@ -65,6 +65,14 @@ def header(name: object, stream: IO[bytes]) -> dict[str, Any]:
     return about
 
 
+def header_of(path: Path) -> dict[str, Any]:
+    """The header if the file is such a recording, and otherwise nothing."""
+    with path.open("rb") as file:
+        ours = file.read(len(MARK)) == MARK.encode()
+        file.seek(0)
+        return header(path, file) if ours else {}
+
+
 def read(source: Source, stream: IO[bytes], reading: Reading) -> Table:
     about, body = header(source, stream), stream.read()
     whole, _, torn = body.rpartition(b"\n")
