@@ -214,7 +214,7 @@ def test_a_real_recording_over_lsl_is_decided_as_predict_does(real):
     heard, decided = json.loads(done.stdout), brief(read_rows(Path("saved/decisions.csv")))
     with pytest.warns(EmgnetWarning, match="lost"):
         saved = emgnet.read("saved/signal.csv")
-    assert heard["exit"] == 0
+    assert heard["exit"] == 143
     assert np.array_equal(
         saved.signal[:, np.isfinite(saved.signal[0])], np.c_[signal, signal[:, :300]]
     )

@@ -44,5 +44,5 @@ try:
     time.sleep(0.2)
     published = listener.pull_chunk(0.0, 10_000)[0]
 finally:
-    live.send_signal(2)
+    live.terminate()
 print(json.dumps({"published": published, "exit": live.wait(30)}))
