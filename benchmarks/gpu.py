@@ -114,6 +114,7 @@ def experiment_check(name: str, root: Path) -> Check:
                 "data=files data.pattern={gesture}_{trial}.npy data.rate_hz=1000 data.grid=[4,4] "
                 "window.length_ms=40 window.step_ms=40 trainer.max_epochs=2"
             )
+            settings += " model.steps=10" * name.endswith("=tcn")
             places = [f"data.root={root}", f"out={folder}/run", f"cache.dir={folder}/cache"]
             accelerator = f"trainer.accelerator={'cpu' if device == 'cpu' else 'gpu'}"
             emgnet.train.main([name, *settings.split(), *places, accelerator])

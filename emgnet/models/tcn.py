@@ -16,12 +16,6 @@ _SECOND_TAPS, _OWN_FILTERS = 4, 4
 _FEW_CHANNELS, _MOST_CHANNELS = 4, 32  # above which fewer filters are used, and no covariance
 
 
-def _triangle(size: int, offset: int) -> Tensor:
-    """The indices of a flattened matrix's upper triangle."""
-    row, column = torch.triu_indices(size, size, offset)
-    return nn.Buffer(row * size + column, persistent=False)
-
-
 class TCN(MinibatchNetwork):
     """Two convolutions over time, statistics of their outputs, and a dense head.
 
@@ -84,11 +78,10 @@ class TCN(MinibatchNetwork):
         self.first = nn.Linear(channels * self.taps, self.width + correlated, bias=False)
         self.second = nn.Linear(self.span * self.width, self.width)
         self.own = nn.Parameter(nn.init.orthogonal_(torch.empty(self.taps, _OWN_FILTERS)))
-        self.upper = _triangle(correlated, 1)
-        self.pairs = _triangle(channels if channels <= _MOST_CHANNELS else 0, 0)
-        width = (
-            4 * self.width + len(self.upper) + len(self.pairs) + (2 + 3 * _OWN_FILTERS) * channels
-        )
+        row, column = torch.triu_indices(*[channels if channels <= _MOST_CHANNELS else 0] * 2)
+        self.pairs = nn.Buffer(row * channels + column, persistent=False)
+        width = 4 * self.width + correlated * (correlated - 1) // 2
+        width += len(self.pairs) + (2 + 3 * _OWN_FILTERS) * channels
         self.norm = nn.BatchNorm1d(width, affine=False)
         self.dense, self.last = nn.Linear(width, self.hidden), nn.Linear(self.hidden, classes)
 
@@ -123,11 +116,12 @@ class TCN(MinibatchNetwork):
         spans = torch.cat([envelopes[:, i : i + count] for i in range(self.span)], 2)
         found.append((self.second(spans).relu().mean(1) + 1e-2).log())
         unit = paired / (paired.square().sum(1, keepdim=True) + 1e-3).sqrt()
-        found.append((unit.mT @ unit).flatten(1)[:, self.upper])
+        rows = (unit.mT @ unit).unbind(1)  # the gradient of an index would add in no fixed order
+        found += [row[:, i + 1 :] for i, row in enumerate(rows[:-1])]
 
         if len(self.pairs):
-            rows, eye = x.detach().double(), torch.eye(self.channels, device=x.device)
-            logs = ridged_log(rows @ rows.mT / x.shape[2] + 1e-6 * eye, 1e-3).to(level.dtype)
+            wide, eye = x.detach().double(), torch.eye(self.channels, device=x.device)
+            logs = ridged_log(wide @ wide.mT / x.shape[2] + 1e-6 * eye, 1e-3).to(level.dtype)
             found.append((logs + 2 * level[..., None] * eye).flatten(1)[:, self.pairs])
 
         alone = patches @ self.own
