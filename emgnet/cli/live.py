@@ -153,7 +153,8 @@ def _warm_up(decoder: "Decoder", options: dict[str, Any]) -> None:
     size = (2 + layout.samples // layout.step, len(layout.channels), layout.step)
     with warnings.catch_warnings(action="ignore"):
         for guard in (True, False):
-            stream = decoder.stream(**dict(options, guard=guard))
+            own: dict[str, Any] = {**options, "guard": guard}
+            stream = decoder.stream(**own)
             for chunk in np.random.default_rng(0).standard_normal(size, np.float32):
                 stream.push(chunk)
     gc.freeze()  # or a full collection would pause for a tenth of a second
