@@ -16,6 +16,7 @@ from torch import Tensor
 
 from emgnet.core.errors import EmgnetError
 from emgnet.core.seeding import seeded
+from emgnet.features.base import safe_log
 from emgnet.features.frontend import FrontEnd
 from emgnet.models.base import Network, class_means
 from emgnet.models.convnet import ConvNet
@@ -47,7 +48,7 @@ def calibrate(
         moved = front.reordered(source.tolist())
     values = moved.extract(filtered, starts)
     if labels is None:
-        labels = _guess_labels(old, values, evidence)
+        labels = _guess_labels(front, old, values, evidence)
 
     if isinstance(old.model, Network) and not old.model.standardised:
         result, new = moved, _tune(moved, old, values, labels)
@@ -109,7 +110,7 @@ def _moved(old: Classifier, means: Tensor, share: Tensor | float) -> Tensor:
     return old.memory + common + share * (offsets - common)[old.memory_labels]
 
 
-def _guess_labels(old: Classifier, values: Tensor, evidence: Tensor) -> Tensor:
+def _guess_labels(front: FrontEnd, old: Classifier, values: Tensor, evidence: Tensor) -> Tensor:
     """By the old model, with its stages and its mean estimated again from `values`."""
     adapted = copy.deepcopy(old)
     adapted.inherited = False
@@ -121,8 +122,14 @@ def _guess_labels(old: Classifier, values: Tensor, evidence: Tensor) -> Tensor:
         staged = staged + old_means.mean(0) - staged.mean(0)
     labels = _balanced(_balanced(adapted.scores(staged) / old.temperature) + evidence).argmax(1)
     # Balancing deals out every label whatever it is given, so see that the groups really differ.
-    new_means = class_means(staged, labels, old.classes)
-    new, known = ((means / old.scale).var(0).sum() for means in (new_means, old_means))
+    seen, remembered, scale = staged, old.memory, old.scale
+    if [feature.name for feature in front.features] == ["raw"]:  # samples differ in their level
+        windows = (v.unflatten(1, (-1, front.layout.samples)) for v in (seen, remembered))
+        (seen, remembered), scale = (safe_log(w.std(2)) for w in windows), torch.ones(())
+    new, known = (
+        (class_means(x, y, old.classes) / scale).var(0).sum()
+        for x, y in ((seen, labels), (remembered, old.memory_labels))
+    )
     if len(labels.unique()) < old.classes or new < _LEAST_CONTRAST * known:
         raise EmgnetError(
             "The calibration signal does not seem to hold every gesture. Record each for "

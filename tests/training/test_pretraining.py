@@ -74,6 +74,14 @@ def test_a_network_is_calibrated_from_its_old_weights(base, tmp_path):
     assert torch.equal(new._classifier.model.whitening, old._classifier.model.whitening)
 
 
+def test_a_network_is_calibrated_without_labels_unless_gestures_are_missing(base):
+    band, old = Band(3), emgnet.load(base)
+    signal, labels = band.rounds(1, turn=3)
+    assert share_right(old.calibrate(band.rounds(2, turn=3)[0]).predict(signal), labels) > 0.9
+    with pytest.raises(EmgnetError, match="every gesture"):
+        old.calibrate(band.hold("open", 10))
+
+
 @pytest.mark.parametrize(("rate_hz", "channels", "length_ms"), [(100, 1, 40), (4000, 3, 100)])
 def test_the_tcn_suits_any_rate_and_channel_count(rate_hz, channels, length_ms):
     noise = np.random.default_rng(0).normal(size=(5, channels, rate_hz))
