@@ -17,8 +17,16 @@ CAUSES = (  # what `judge` numbers from 1, each with its remedy
 )
 _HUM_SHARE = 0.8  # of the raw power
 _FILLED_SHARE, _LEAST_GRID = 0.1, 20
+_ALONE, _APART = 0.4, 3.0  # the share of the upper limit for a channel so far above all others
 _RINGING = 1.5
 _QUIET_S = 2.0  # without a fault, after which the next is news again
+
+
+@kernel(error_model="numpy")
+def _stands_out(found: np.ndarray, channel: int) -> bool:
+    """A stronger arm is louder on several electrodes; a bad contact, on one."""
+    others = (found[:, LEVEL] * _APART > found[channel, LEVEL]).sum() - 1
+    return bool(len(found) > 1 and others == 0)
 
 
 @kernel(error_model="numpy")
@@ -34,7 +42,7 @@ def _judge(found: np.ndarray, limits: np.ndarray, gain: float) -> np.ndarray:
                 causes[w, c] = low > 0
             elif own[HUM] > hum and (own[HUM] / own[SPREAD]) ** 2 > _HUM_SHARE:
                 causes[w, c] = 3 if own[PILED] < 0.5 else 2
-            elif own[LEVEL] > high:
+            elif own[LEVEL] > high or (own[LEVEL] > _ALONE * high and _stands_out(found[w], c)):
                 causes[w, c] = 4
             elif own[PILED] > piled and own[RANGE] >= least_range:
                 causes[w, c] = 2

@@ -94,3 +94,11 @@ def test_a_silenced_window_counts_as_wrong(tmp_path):
     assert results["summary"]["window_accuracy"] == 0
     assert {row["predicted"] for row in read_rows(tmp_path / "predictions.csv")} == {""}
     assert "They count as wrong" in results["warnings"][-1]
+
+
+def test_one_channel_that_stands_out_is_a_fault_sooner_than_a_strong_arm(band_decoder):
+    strong, noisy = 3.5 * Band(1).hold("flex"), Band(1).hold("rest")
+    noisy[0] = strong[np.argmax(strong.std(1))] * 1.2
+    assert {d.status for d in band_decoder.predict(strong)} == {"ok"}
+    with pytest.warns(EmgnetWarning, match="Channel 1 is far larger"):
+        assert {d.status for d in band_decoder.predict(noisy)} == {"fault"}
