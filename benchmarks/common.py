@@ -68,7 +68,7 @@ def libemg(task: str, **arrays: np.ndarray) -> dict[str, Any]:
         np.savez(path := Path(folder, "arrays.npz"), **arrays)
         script = Path(__file__).with_name("libemg_side.py")
         return json.loads(
-            subprocess.check_output([python, "-P", script, task, path]).splitlines()[-1]
+            subprocess.check_output([python, "-P", "-Wignore", script, task, path]).splitlines()[-1]
         )
 
 
