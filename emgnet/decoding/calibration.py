@@ -122,7 +122,9 @@ def _guess_labels(front: FrontEnd, old: Classifier, values: Tensor, evidence: Te
         staged = staged + old_means.mean(0) - staged.mean(0)
     labels = _balanced(_balanced(adapted.scores(staged) / old.temperature) + evidence).argmax(1)
     # Balancing deals out every label whatever it is given, so see that the groups really differ.
-    seen, remembered, scale = staged, old.memory, old.scale
+    remembered: Tensor = old.memory
+    scale: Tensor = old.scale
+    seen = staged
     if [feature.name for feature in front.features] == ["raw"]:  # samples differ in their level
         windows = (v.unflatten(1, (-1, front.layout.samples)) for v in (seen, remembered))
         (seen, remembered), scale = (safe_log(w.std(2)) for w in windows), torch.ones(())
