@@ -44,6 +44,17 @@ def test_yaml_defaults_are_the_defaults_of_the_class(group, name):
     assert part.name != name or part.settings() == type(part)(**required).settings()
 
 
+@pytest.mark.parametrize("name", groups()["model"])
+def test_a_search_has_ranges_for_every_model(name):
+    search = yaml.safe_load((CONF / "sweep/search.yaml").read_text())
+    model, spaces = configured("model", name), search["hydra"]["callbacks"]["sweep"]["spaces"]
+    assert (
+        set()
+        < {key.removeprefix("model.") for key in spaces[type(model).__name__]}
+        <= set(model.settings())
+    )
+
+
 @every_feature
 def test_a_batch_equals_its_windows_and_values_have_names(name):
     x = windows()

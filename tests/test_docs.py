@@ -83,7 +83,7 @@ def test_python_examples_run(page, hht_run, tmp_path, monkeypatch):
     trials = {r.segments[0].gesture: r.signal for r in Simulated(n_sessions=1).load("1")}
     decoder = emgnet.load(hht_run / "decoders/subject-1")
     for folder in (
-        "run/decoders/subject-1",
+        "run/decoders/final_subject-1",
         "RUN/decoders/subject-1",
         "RUN/decoders/final_subject-1",
     ):

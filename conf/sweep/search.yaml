@@ -25,6 +25,13 @@ hydra:
         RelevanceSVM:
           model.C: tag(log, interval(0.3, 100))
           model.gamma: tag(log, interval(0.05, 3))
+        RelevanceRidge:
+          model.C: tag(log, interval(0.3, 100))
+          model.gamma: tag(log, interval(0.05, 3))
+        TCN:
+          model.learning_rate: tag(log, interval(0.001, 0.02))
+          model.dropout: range(0, 0.6, 0.1)
+          model.noise: range(0, 1.2, 0.1)
         FFNN:
           model.hidden: range(4, 64, 4)
         Cascade:
