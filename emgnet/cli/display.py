@@ -11,6 +11,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from emgnet.data.recording import without_lost
+
 _FRAME_S, _RANGE_DB, _MOST_ROWS = 0.1, 40, 16
 _BLOCKS = "▁▂▃▄▅▆▇█"
 
@@ -55,7 +57,7 @@ class Screen:
 
     def levels(self, signal: np.ndarray, faults: Mapping[int, str] | None = None) -> RenderableType:
         """Each channel's RMS, in decibels below the loudest so far."""
-        signal = signal[:, np.isfinite(signal).all(0)]
+        signal = without_lost(signal)
         levels = signal.std(1, dtype=float) if signal.size else np.zeros(len(signal))
         self._loudest = max(self._loudest, levels.max())
         shares = (1 + 20 * np.log10(levels / self._loudest + 1e-9) / _RANGE_DB).clip(0, 1)

@@ -130,11 +130,13 @@ def _rows(arguments: argparse.Namespace, device: "Device", decoder: "Decoder") -
 
     decoder._front.layout.check(arguments.source, None, device.rate_hz)
     chosen = chosen_rows(arguments, device)
-    rows = chosen if arguments.channels else channel_rows(device.channels, decoder.channels)
-    if not arguments.channels and set(device.channels) == set(decoder.channels):
-        rows = [
-            device.channels.index(name) for name in decoder.channels
-        ]  # numbers may be reordered
+    rows: list[int] | None
+    if arguments.channels:
+        rows = chosen
+    elif set(device.channels) == set(decoder.channels):  # numbers too may have been reordered
+        rows = [device.channels.index(name) for name in decoder.channels]
+    else:
+        rows = channel_rows(device.channels, decoder.channels)
     if rows is None or len(rows) != len(decoder.channels):
         raise EmgnetError(
             f"{arguments.source} gives {len(chosen)} channels "

@@ -53,7 +53,8 @@ def calibrate(
     if isinstance(old.model, Network) and not old.model.standardised:
         result, new = moved, _tune(moved, old, values, labels)
     else:
-        result, new = front, _train(front, old, front.extract(filtered, starts), labels, False)
+        unmoved = values if moved is front else front.extract(filtered, starts)
+        result, new = front, _train(front, old, unmoved, labels, pooled=False)
         means = class_means(new.memory, new.memory_labels, old.classes)
         right = new.scores(_moved(old, means, 1.0)).argmax(1) == old.memory_labels
         if right.double().mean() < _ENOUGH:

@@ -5,6 +5,8 @@ import torch
 from scipy import signal
 from torch import Tensor, nn
 
+from emgnet.decoding.stream import LARGEST_SAMPLE
+from emgnet.dsp.filters import steady_gain
 from emgnet.features.frontend import FrontEnd
 from emgnet.training.classifier import Classifier
 
@@ -38,12 +40,12 @@ class Step(nn.Module):
         self.waits = -(-layout.samples // layout.step)
         self.widths = [1, 1, 2 * len(sections), 2 * len(sections), (self.waits - 1) * layout.step]
         self.state_shape = len(layout.channels), sum(self.widths)
-        self.settled = float(np.prod(sections[:, :3].sum(1) / sections[:, 3:].sum(1)))
+        self.settled = steady_gain(sections)
         sizes = {min(_BLOCK, layout.step), layout.step % _BLOCK} - {0}
         self.matrices = {size: _filter_matrix(sections, size) for size in sizes}
 
     def forward(self, chunk: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
-        sound = (chunk.abs() < 1e12).float().min() > 0
+        sound = (chunk.abs() < LARGEST_SAMPLE).float().min() > 0
         count, first, coarse, fine, history = state.split(self.widths, 1)
         first = torch.where(count > 0, first, chunk[:, :1])
         delays, parts = coarse.double() + fine.double(), [history]

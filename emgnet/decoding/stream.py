@@ -17,7 +17,7 @@ from emgnet.features.frontend import FrontEnd
 from emgnet.training.classifier import Classifier
 from emgnet.training.profile import LEAST_PROBABILITY, Describer
 
-_LARGEST_SAMPLE = 1e12  # beyond this, squares overflow float32: it can only be a glitch
+LARGEST_SAMPLE = 1e12  # beyond this, squares overflow float32: it can only be a glitch
 
 
 def as_signal(signal: ArrayLike, channels: int) -> np.ndarray:
@@ -135,10 +135,10 @@ class Stream:
     def _assess(self, chunk: ArrayLike) -> list[Assessment]:
         found = []
         for block in self._front.blocks(as_signal(chunk, self._tail.shape[1])):
-            if np.abs(block).max() < _LARGEST_SAMPLE:
+            if np.abs(block).max() < LARGEST_SAMPLE:
                 found += self._advance(block)
                 continue
-            usable = np.abs(block).max(0) < _LARGEST_SAMPLE
+            usable = np.abs(block).max(0) < LARGEST_SAMPLE
             for start, stop in runs(usable):
                 part = block[:, start:stop]
                 found += self._advance(part) if usable[start] else self._skip(stop - start)

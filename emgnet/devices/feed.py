@@ -18,7 +18,7 @@ _POLL_S, _REOPEN_S, _RETRY_S, _MOST_HELD_S = 0.05, 2.0, 0.3, 30
 class Feed:
     """An open source, as chunks with their times of arrival. Use it in a `with` block.
 
-    While the source is silent, NaN comes at its rate instead, so that time stays right.
+    While the source is silent, NaN comes at its rate instead. Late samples follow it.
 
     Attributes:
         least_lost: The first NaN of a stall are at least so many, to complete a decision at once.

@@ -38,9 +38,7 @@ class Session:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self._number = folder, 0
-        self._disturbed = (
-            False  # by a stall or a pause, after which cues and samples are out of step
-        )
+        self._disturbed = False  # by a stall or a pause, which puts cues and samples out of step
         self._earlier: dict[Path, dict[str, Any]] = {}
         paths = [p for p in sorted(folder.iterdir()) if p.name[0] != "."] if folder.exists() else []
         for path in paths:

@@ -39,6 +39,11 @@ def design(
     return sos
 
 
+def steady_gain(sos: np.ndarray) -> float:
+    """What the sections make of a constant 1."""
+    return float(np.prod(sos[:, :3].sum(1) / sos[:, 3:].sum(1)))
+
+
 def filter_chunk(
     x: np.ndarray, sos: np.ndarray, state: State | None = None
 ) -> tuple[np.ndarray, State | None]:
@@ -51,8 +56,7 @@ def filter_chunk(
     if x.shape[1]:
         if state is None:
             first = x[:, 0].astype(np.float64)
-            gain = np.prod(sos[:, :3].sum(1) / sos[:, 3:].sum(1))
-            state = State(first, first * gain, np.zeros((len(x), len(sos), 2)))
+            state = State(first, first * steady_gain(sos), np.zeros((len(x), len(sos), 2)))
         _cascade(np.ascontiguousarray(x), sos, state.first, state.settled, state.delays, out)
     return out, state
 

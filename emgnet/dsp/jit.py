@@ -30,3 +30,10 @@ def compiled_suits(x: "Tensor") -> bool:
     import torch
 
     return x.device.type == "cpu" and not torch.compiler.is_compiling()
+
+
+def float32_suits(x: "Tensor") -> bool:
+    """`compiled_suits` for a kernel that takes float32 alone, and whose twin carries gradients."""
+    import torch
+
+    return compiled_suits(x) and x.dtype == torch.float32 and not x.requires_grad

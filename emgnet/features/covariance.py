@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count, Positive
-from emgnet.dsp.jit import compiled_suits
+from emgnet.dsp.jit import float32_suits
 from emgnet.dsp.matrix_log import of_eigenvalues, ridged_log
 from emgnet.dsp.tangent import delayed_covariances, tangents
 from emgnet.dsp.threads import over_rows
@@ -53,7 +53,7 @@ class Covariance(Feature):
         return names
 
     def forward(self, x: Tensor) -> Tensor:
-        if _compiled_suits(x):
+        if float32_suits(x):
             windows, groups = x.contiguous().numpy(), np.array(self.groups)
             out = np.empty((len(x), len(groups), self.size * (self.size + 1) // 2), np.float32)
             over_rows(
@@ -70,10 +70,6 @@ class Covariance(Feature):
 
     def stage(self) -> Stage:
         return _TangentSpace(len(self.groups), self.size)
-
-
-def _compiled_suits(x: Tensor) -> bool:
-    return compiled_suits(x) and x.dtype == torch.float32 and not x.requires_grad
 
 
 def _upper(matrices: Tensor) -> Tensor:
@@ -109,7 +105,7 @@ class _TangentSpace(Stage):
         self.whitening.copy_(of_eigenvalues(mean, torch.rsqrt))
 
     def forward(self, values: Tensor) -> Tensor:
-        if _compiled_suits(values):
+        if float32_suits(values):
             whitening = self.whitening.numpy()
             given = np.ascontiguousarray(values.numpy()).reshape(len(values), len(whitening), -1)
             out = np.empty_like(given)

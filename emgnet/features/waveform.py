@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from emgnet.core.layout import Layout
-from emgnet.dsp.jit import compiled_suits
+from emgnet.dsp.jit import float32_suits
 from emgnet.dsp.shapes import waveform
 from emgnet.dsp.threads import over_rows
 from emgnet.features.base import TINY, Feature, safe_log
@@ -45,7 +45,7 @@ class Waveform(Feature):
         return self.for_each_channel([*names, "share", "sum", "difference"])
 
     def forward(self, x: Tensor) -> Tensor:
-        if not compiled_suits(x) or x.dtype != torch.float32 or x.requires_grad:
+        if not float32_suits(x):
             return self._with_torch(x)
         windows, steps = x.contiguous().numpy(), self._steps
         out = np.empty((*x.shape[:2], len(_STATISTICS) * (len(steps) + 1) + 3), np.float32)

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from emgnet.core.layout import Layout
 from emgnet.core.settings import Count, Positive, Share
-from emgnet.dsp.jit import compiled_suits, kernel
+from emgnet.dsp.jit import float32_suits, kernel
 from emgnet.models.base import Examples, Model, Training, class_means
 
 _VIEWS = ((2.0, 12 / 7), (1.0, 0.0), (0.5, 1.0))  # the power of relevance; a factor for whitening
@@ -142,7 +142,7 @@ class RelevanceRidge(Model):
         return torch.cholesky_solve(right, torch.linalg.cholesky_ex(left).L).to(dtype)
 
     def forward(self, x: Tensor) -> Tensor:
-        if len(x) == 1 and compiled_suits(x) and x.dtype == torch.float32 and not x.requires_grad:
+        if len(x) == 1 and float32_suits(x):
             learned = (
                 buffer.contiguous().numpy()
                 for buffer in (

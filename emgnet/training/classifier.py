@@ -73,9 +73,11 @@ class Classifier(Scaler):
             self.fit_scale(x)
         self.remember(x, y)
         held_out = validation and (self.scaled(validation[0]), validation[1])
-        examples: Any = (self.scaled(x), y)
+        examples: Any
         if cuts:
             examples = cuts[0].drawn(cuts[0].front.values, self.inputs), cuts[1]
+        else:
+            examples = self.scaled(x), y
         fitted = self.model.fit(examples, held_out, trainer)
         self.eval()
         return fitted or Fitted()
