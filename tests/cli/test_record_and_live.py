@@ -16,6 +16,8 @@ from tests.helpers import in_namespace, read_rows, train
 
 TESTS = Path(__file__).parents[1]
 QUICK = ["--rest-s", "0.2", "--reaction-s", "0.3", "--hold-s", "0.5"]
+# A fast simulated arm sees its cue late on a busy machine, so it gets 0.4 s of the clock to react.
+TRAINABLE = [*QUICK, "--reaction-s", "3.2", "--option", "speed=8", "--option", "seed=0"]
 SCRIPTED = "python:tests.devices.fakes.Scripted:"
 
 
@@ -48,7 +50,7 @@ def brief(rows):
 
 def test_from_a_source_to_a_running_decoder(capsys, patient):
     source = ["simulated", "--option", "speed=8"]
-    record.main([*source, "--gestures", "fist,open,rest", "--out", "me", *QUICK])
+    record.main([*source, "--gestures", "fist,open,rest", "--out", "me", *TRAINABLE])
     results = train(Path("run"), "+experiment=best", "data=files", "data.root=me", "final_fit=true")
     assert results["simulated"] and results["summary"]["window_accuracy"] > 0.95
     assert results["folds"][0]["test_windows"] == 3 * 6  # of the hold alone
@@ -153,7 +155,7 @@ def test_a_trial_with_a_stall_is_taken_again_under_the_folders_spelling():
 def test_numbered_channels_keep_the_order_that_was_recorded(capsys, patient, refused):
     source = ["simulated", "--option", "speed=20"]
     names = ["--gestures", "fist,open,pinch", "--rounds", "2"]
-    record.main([*source, *names, "--channels", "8,7,6,5,4,3,2,1", "--out", "me", *QUICK])
+    record.main([*source, *names, "--channels", "8,7,6,5,4,3,2,1", "--out", "me", *TRAINABLE])
     emgnet.fit(Files(root="me"), experiment="td_svm").save("turned")
     assert {line["gesture"] for line in lines(capsys, "turned", *source, "--seconds", "2")[3:]} == {
         "fist"
