@@ -149,5 +149,9 @@ class Settings:
         return {name: getattr(self, name) for name in _adapters(type(self))}
 
     def replace(self, **changes: Any) -> Self:
-        """A new object with the same settings, but for `changes`."""
+        """A new object with the same settings, but for `changes`.
+
+        Args:
+            **changes: New values for any of the constructor's arguments that `settings` lists.
+        """
         return type(self)(**self.settings() | changes)

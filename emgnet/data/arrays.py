@@ -3,7 +3,7 @@
 import dataclasses
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any, TypedDict, Unpack
+from typing import Any, Never
 
 import numpy as np
 
@@ -15,18 +15,6 @@ from emgnet.data.preprocess import USUAL
 from emgnet.data.recording import Recording, Segment, grid_from, lost_spans
 from emgnet.data.sources import DataFile
 from emgnet.data.units import matched
-
-
-class ArraysSettings(TypedDict, total=False):
-    """The keyword arguments of `Arrays` that are also its fields."""
-
-    rate_hz: float | None
-    channels: Sequence[str | int] | None
-    grid: Sequence[int] | Sequence[Sequence[str | int]] | None
-    ring: bool | None
-    subjects: Sequence[str | int] | None
-    sessions: Sequence[str | int] | None
-    root: str | None
 
 
 class Arrays(Dataset):
@@ -46,6 +34,7 @@ class Arrays(Dataset):
         subject_of, session_of: For each trial, whose it is and from which session.
         subjects, sessions: Those to use; by default all.
         root: Accepted as by every data set. No file is read.
+        **unknown: Any other name is refused, with the nearest one as a hint.
 
     Raises:
         EmgnetError: If a trial is not `(channels, time)`, the rate is missing, or the numbers of
@@ -74,9 +63,18 @@ class Arrays(Dataset):
         outputs: Any = None,
         subject_of: Any = None,
         session_of: Any = None,
-        **settings: Unpack[ArraysSettings],
+        rate_hz: float | None = None,
+        channels: Sequence[str | int] | None = None,
+        grid: Sequence[int] | Sequence[Sequence[str | int]] | None = None,
+        ring: bool | None = None,
+        subjects: Sequence[str | int] | None = None,
+        sessions: Sequence[str | int] | None = None,
+        root: str | None = None,
+        **unknown: Never,
     ) -> None:
-        for name, value in settings.items():
+        fields = {"rate_hz": rate_hz, "channels": channels, "grid": grid, "ring": ring}
+        selection = {"subjects": subjects, "sessions": sessions, "root": root}
+        for name, value in {**fields, **selection, **unknown}.items():
             self.require(name)
             setattr(self, name, value)
         self.__post_init__()

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Literal, Never
 
 from emgnet.core.errors import EmgnetError, listing, warn
 from emgnet.data.names import canonical
@@ -18,25 +18,24 @@ from emgnet.data.reading.table import Reading
 from emgnet.data.recording import Recording, Segment
 
 
-class ReadOptions(TypedDict, total=False):
-    """The keyword arguments of `read`: the fields of `Reading`, and two for labels."""
-
-    rate_hz: float | None
-    channels: Sequence[str | int] | None
-    variable: str | None
-    axes: Sequence[str] | None
-    encoding: str | None
-    decimal: Literal["point", "comma"] | None
-    max_gap_ms: float | None
-    samples_per_row: int | None
-    label_column: str | int | None
-    labels: str | PathLike[str] | None
-    ignore_labels: Sequence[str | int] | None
-    targets: Sequence[str | int] | None
-    target_rate_hz: float | None
-
-
-def read(path: str | PathLike[str], **options: Unpack[ReadOptions]) -> Recording:
+def read(
+    path: str | PathLike[str],
+    *,
+    rate_hz: float | None = None,
+    channels: Sequence[str | int] | None = None,
+    variable: str | None = None,
+    axes: Sequence[str] | None = None,
+    encoding: str | None = None,
+    decimal: Literal["point", "comma"] | None = None,
+    max_gap_ms: float | None = None,
+    samples_per_row: int | None = None,
+    label_column: str | int | None = None,
+    labels: str | PathLike[str] | None = None,
+    ignore_labels: Sequence[str | int] | None = None,
+    targets: Sequence[str | int] | None = None,
+    target_rate_hz: float | None = None,
+    **unknown: Never,
+) -> Recording:
     """Read the EMG in a file, as `emgnet check` finds it.
 
     The options are needed only for what the file does not say, or says ambiguously.
@@ -59,6 +58,7 @@ def read(path: str | PathLike[str], **options: Unpack[ReadOptions]) -> Recording
         ignore_labels: Labels that give no segments.
         targets: The columns or the variable of continuous targets, in either file.
         target_rate_hz: The targets' sampling rate.
+        **unknown: Any other name is refused, with the nearest one as a hint.
 
     Returns:
         A recording, whose `signal` is `(channels, time)`, with NaN for lost samples.
@@ -67,9 +67,20 @@ def read(path: str | PathLike[str], **options: Unpack[ReadOptions]) -> Recording
         EmgnetError: If the file is missing or could be misread, or no sampling rate is known.
     """
     source = at_path(Path(path).expanduser())
-    given: dict[str, Any] = dict(options)
-    ignored = given.pop("ignore_labels", None)
-    labels = given.pop("labels", None)
+    given = {
+        "rate_hz": rate_hz,
+        "channels": channels,
+        "variable": variable,
+        "axes": axes,
+        "encoding": encoding,
+        "decimal": decimal,
+        "max_gap_ms": max_gap_ms,
+        "samples_per_row": samples_per_row,
+        "label_column": label_column,
+        "targets": targets,
+        "target_rate_hz": target_rate_hz,
+        **unknown,
+    }
     companion = companion_of("labels", str(labels), first_of(source)) if labels else None
     file = SignalFile(source, Reading.from_settings(given), companion)
     unit = unit_of(file.channels)
@@ -78,14 +89,14 @@ def read(path: str | PathLike[str], **options: Unpack[ReadOptions]) -> Recording
         raise EmgnetError(
             f"{path} gives no sampling rate in a header or a time column. Pass rate_hz=."
         )
-    targets = file.target_values()
+    target_values = file.target_values()
     constant = [name for name, why in file.left_out().items() if why == FLAT]
     if constant and not file.reading.channels:
         warn(
             f"{path}: column {listing(constant)} is constant, and left out. If it is a dead "
             "channel, name all of them with channels=."
         )
-    labeller, counts = Files(ignore_labels=ignored), Counter[tuple[str, str]]()
+    labeller, counts = Files(ignore_labels=ignore_labels), Counter[tuple[str, str]]()
     unwanted = set(map(canonical, labeller.ignore_labels or ()))
     spans = list(file.label_runs(unwanted)) if file.is_labelled else []
     if not file.reading.channels and (hint := layout_hint(file.table, file.channels)):
@@ -110,6 +121,6 @@ def read(path: str | PathLike[str], **options: Unpack[ReadOptions]) -> Recording
         grid=file.grid,
         lost=file.lost,
         unit=unit,
-        targets=targets,
+        targets=target_values,
         outputs=file.outputs,
     )
