@@ -3,6 +3,7 @@
 import pytest
 import torch
 import yaml
+from omegaconf import OmegaConf
 
 import emgnet
 from emgnet.data import Dataset
@@ -18,13 +19,12 @@ every_feature = pytest.mark.parametrize("name", groups()["features"])
 
 
 def configured(group, name, **required):
-    values = yaml.safe_load((CONF / group / f"{name}.yaml").read_text())
-    if "defaults" in values:
-        values = yaml.safe_load((CONF / group / f"{values['defaults'][0]}.yaml").read_text()) | {
-            key: value for key, value in values.items() if key != "defaults"
-        }
+    values = OmegaConf.load(CONF / group / f"{name}.yaml")
+    if parents := values.pop("defaults", None):
+        values = OmegaConf.merge(OmegaConf.load(CONF / group / f"{parents[0]}.yaml"), values)
+    values = OmegaConf.to_container(values)
     base = {"features": Feature, "model": Model, "data": Dataset}[group]
-    return instance(base, (values[name] if group == "features" else values) | required)
+    return instance(base, (values.popitem()[1] if group == "features" else values) | required)
 
 
 def windows(count=5):

@@ -1,5 +1,5 @@
 # @package _global_
-# What `best` was in version 0.1: the same features, and two exact SVMs.
+# The features of `best`, with two exact SVMs. Their time and size grow faster with the data.
 defaults:
   - override /features: [covariance, waveform]
   - override /model: relevance_svm

@@ -1,5 +1,6 @@
 # @package _global_
-# Vasanthi et al. 2024: wavelet denoising, EMD, IMF statistics and a convolutional DNN.
+# Vasanthi et al. 2024, with our additions: wavelet denoising, EMD, statistics of each IMF and a
+# convolutional DNN. `hht_dnn_paper` is the method as published.
 defaults:
   - override /preprocess: denoise
   - override /features: hht

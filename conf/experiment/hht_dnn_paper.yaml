@@ -1,19 +1,9 @@
 # @package _global_
-# Vasanthi et al. 2024, as closely as its text allows: four statistics of each IMF, the whole
-# universal threshold, no regularisation that it does not name, and two training trials.
+# Vasanthi et al. 2024, as closely as its text allows. It trains on two trials of each gesture.
 defaults:
-  - hht_dnn
-  - _self_
+  - override /preprocess: wavelet_only
+  - override /features: hht_paper
+  - override /model: dnn_paper
 
-preprocess:
-  threshold: 1.0
-features:
-  hht:
-    statistics: paper
-model:
-  dropout: 0.0
-  noise: 0.0
-  weight_decay: 0.0
-  label_smoothing: 0.0
 split:
   train_trials: 2

@@ -22,6 +22,7 @@ class Filters(NamedTuple):
 
 USUAL = Filters(20, 450, (50, 60))  # for recordings of which nothing is known
 _WIDE = Filters(10, 900, (50, 60))
+_UNFILTERED: dict[str, object] = dict.fromkeys(("highpass_hz", "lowpass_hz", "notch_hz"))
 
 
 class Preprocess(Settings):
@@ -46,7 +47,8 @@ class Preprocess(Settings):
     presets: ClassVar = {
         "filter": {},
         "denoise": {"denoise": True},
-        "none": dict.fromkeys(("highpass_hz", "lowpass_hz", "notch_hz")),
+        "none": _UNFILTERED,
+        "wavelet_only": _UNFILTERED | {"denoise": True, "threshold": 1.0},
     }
 
     gain: Positive = 1.0

@@ -7,11 +7,11 @@ import torch
 from torch import Tensor, nn
 
 from emgnet.core.layout import Layout
-from emgnet.core.settings import Count, Counts
+from emgnet.core.settings import Count, Counts, NonNegative
 from emgnet.models.base import Model, Network
 from emgnet.models.scg import ScaledConjugateGradient
 
-_PENALTY = 1e-3
+_DEFAULT_PENALTY = 1e-3
 _REGRESSION_WIDTH = 32
 
 
@@ -30,6 +30,8 @@ class FFNN(Network):
             them when training starts.
         hidden: The width of each hidden layer. By default there is one, as wide as the number of
             classes, or of 32 for continuous targets.
+        penalty: Half of this, times the sum of the squared weights, is added to the loss. By
+            default 0.001. The paper has none, which is 0.
         epochs: The most epochs to train for.
         patience: Epochs without a better validation loss before training stops.
     """
@@ -38,6 +40,7 @@ class FFNN(Network):
     cascades: ClassVar[bool] = False
 
     hidden: Counts | None = None
+    penalty: NonNegative | None = None
     epochs: Count = 150
     patience: Count = 15
 
@@ -66,7 +69,8 @@ class FFNN(Network):
         if not self.training:
             return loss
         weights = (p for name, p in self.named_parameters() if name.endswith("weight"))
-        return loss + _PENALTY / 2 * sum(weight.square().sum() for weight in weights)
+        penalty = _DEFAULT_PENALTY if self.penalty is None else self.penalty
+        return loss + penalty / 2 * sum(weight.square().sum() for weight in weights)
 
     def least_epochs(self) -> int:
         return self.epochs // 3
@@ -86,6 +90,8 @@ class Cascade(FFNN):
             them when training starts.
         hidden: The width of each hidden layer. By default there is one, as wide as the number of
             classes, or of 32 for continuous targets.
+        penalty: Half of this, times the sum of the squared weights, is added to the loss. By
+            default 0.001. The paper has none, which is 0.
         epochs: The most epochs to train for.
         patience: Epochs without a better validation loss before training stops.
     """

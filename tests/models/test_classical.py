@@ -74,3 +74,13 @@ def test_layers_are_those_of_the_papers():
     assert cascade == [(5, 16), (4, 21), (3, 25)]
     local, dense = [(6, 64, 64)] * 2, [(512, 384), (512, 512), (128, 512), (3, 128)]
     assert convnet == [(64, 1, 3, 3), (64, 64, 3, 3), *local, *dense]
+
+
+@pytest.mark.parametrize(("penalty", "factor"), [(None, 0.001), (0, 0), (0.2, 0.2)])
+def test_the_penalty_is_on_the_squared_weights_and_only_in_training(penalty, factor):
+    network = FFNN(inputs=4, classes=3, penalty=penalty)
+    logits, y = torch.eye(3), torch.arange(3)
+    squares = sum(layer.weight.square().sum().item() for layer in network.layers)
+    plain = np.log(np.e + 2) - 1
+    assert network.train().loss(logits, y).item() == pytest.approx(plain + factor / 2 * squares)
+    assert network.eval().loss(logits, y).item() == pytest.approx(plain)
