@@ -53,6 +53,7 @@ nav:
       - api.md
       - data.md
       - formats.md
+      - reading.md
       - diagnoses.md
       - methods.md
       - results.md
