@@ -1,15 +1,22 @@
-"""The guard under faults laid over real trials and under effort, and what options cost."""
+"""A decoder as it is worn. `python -m benchmarks.wearing [PART ...]`, by default every part.
+
+`faults`: the guard, under faults laid over real trials. `effort`: the guard, under harder gestures
+than were trained. `daily_life`: false activations without a background. `options`: their cost.
+"""
 
 import resource
+import sys
 import time
 import warnings
 from collections.abc import Callable
+from itertools import groupby
 
 import numpy as np
 import torch
 
 import emgnet
-from emgnet.data import Dataset, Fingers, FlexEMG, Intensity, KanogaDays, MyoArmband
+from benchmarks.commands import daily_life
+from emgnet.data import Dataset, Fingers, FlexEMG, Intensity, KanogaDays, MyoArmband, MyoReadings
 
 Fault = Callable[[np.ndarray, float, float], np.ndarray]
 NOISE = np.random.default_rng(0).standard_normal
@@ -21,16 +28,19 @@ FAULTS: dict[str, Fault] = {  # of some channels, the level of a strong contract
     "× 1000": lambda x, loud, hz: x * 1000,
     "÷ 1000": lambda x, loud, hz: x / 1000,
 }
+PARTS = ("options", "effort", "daily_life", "faults")
 HOUR = 72_000  # decisions
 
 
-def guard(data: Dataset, experiment: str) -> None:
-    """One channel is broken; on a grid, which fills in a few, a quarter of them."""
+def guard(data: Dataset) -> None:
+    """One channel is broken; on a grid, which fills in a few, a quarter of them.
+
+    The guard does not depend on the model, so the quickest recipe serves.
+    """
     subject = next(iter(data.files))
     decoder = emgnet.fit(
         data.replace(subjects=[subject], sessions=[data.load(subject)[0].session]),
-        experiment=experiment,
-        trainer={"max_epochs": 2},
+        experiment="td_svm",
     )
     recordings = data.load(subject)
     signals = [r.signal[:, s.start : s.stop] for r in recordings for s in r.segments]
@@ -45,7 +55,7 @@ def guard(data: Dataset, experiment: str) -> None:
             silenced += [d.status == "fault" for d in decoder.predict(broken)]
         shares[name] = np.mean(silenced)
     found = ", ".join(f"{name} {share:.1%}" for name, share in shares.items())
-    print(f"{data.name}, {experiment}, silenced: {found}", flush=True)
+    print(f"{data.name}, silenced: {found}", flush=True)
 
 
 def effort(trained: str, tested: str) -> None:
@@ -58,6 +68,27 @@ def effort(trained: str, tested: str) -> None:
         kept[subject] = np.mean([d.status != "fault" for x in signals for d in decoder.predict(x)])
     found = ", ".join(f"person {subject} {share:.1%}" for subject, share in kept.items())
     print(f"intensity, {trained} to {tested}, kept (target 99.5%): {found}", flush=True)
+
+
+def without_background() -> None:
+    """False activations an hour, on the daily life that `background=daily_life` holds out."""
+    signals = [np.hstack([r.signal for r in own]) for own in daily_life(held_out=True)]
+    counts: dict[bool, list[int]] = {False: [], True: []}
+    for subject in (data := MyoReadings()).files:
+        first = data.load(subject)[0].session
+        decoder = emgnet.fit(data.replace(subjects=[subject], sessions=[first]), experiment="best")
+        for adapt, own in counts.items():
+            played = (decoder.predict(x, adapt=adapt, steady=True) for x in signals)
+            runs = [name for said in played for name, _ in groupby(d.gesture for d in said)]
+            own.append(sum(name not in (None, "rest") for name in runs))
+    hours = sum(x.shape[1] for x in signals) / decoder.rate_hz / 3600
+    for adapt, own in counts.items():
+        rates = np.array(own) / hours
+        print(
+            f"myo_readings, steady, {adapt=}, no background: {rates.mean():.0f} false activations "
+            f"an hour ({rates.min():.0f} to {rates.max():.0f} by wearer)",
+            flush=True,
+        )
 
 
 def options() -> None:
@@ -88,9 +119,16 @@ def options() -> None:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", emgnet.EmgnetWarning)
     torch.set_num_threads(1)
-    options()
-    effort("Light", "Hard")
-    effort("20P", "80P")
-    for dataset in (Fingers(), KanogaDays(movements=8), FlexEMG()):
-        for recipe in ("best", "hht_dnn", "td_svm"):
-            guard(dataset, recipe)
+    parts = sys.argv[1:] or PARTS
+    if unknown := [part for part in parts if part not in PARTS]:
+        raise SystemExit(f"There is no part {unknown[0]}. Choose from: {', '.join(PARTS)}.")
+    if "options" in parts:
+        options()
+    if "effort" in parts:
+        effort("Light", "Hard")
+        effort("20P", "80P")
+    if "daily_life" in parts:
+        without_background()
+    if "faults" in parts:
+        for dataset in (Fingers(), KanogaDays(movements=8), FlexEMG()):
+            guard(dataset)
