@@ -13,6 +13,7 @@ from tests.helpers import train, write_files
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+TUTORIALS = [ROOT / "docs/own-data.md", ROOT / "docs/python.md"]
 
 
 def test_the_examples_of_extending_train_and_load(tmp_path, monkeypatch):
@@ -45,6 +46,18 @@ def test_every_option_is_documented_and_every_link_leads_somewhere():
             assert (page.parent / link).exists(), f"{page.name}: {link}"
 
 
+def test_every_config_key_is_on_a_reference_page():
+    text = "".join(
+        (ROOT / f"docs/{n}.md").read_text("utf-8") for n in ("config", "data", "reading")
+    )
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", text, re.S))))
+    for path in ROOT.glob("conf/**/*.yaml"):
+        if path.parent.name not in ("sweep", "trainer"):  # Hydra's and Lightning's own keys
+            own = path.read_text("utf-8").partition("\nhydra:")[0]
+            keys = set(re.findall(r"^ *(\w+):", own, re.M))
+            assert keys - named - {"defaults"} == set(), path
+
+
 def test_the_examples_in_docstrings_give_what_they_show(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner()
@@ -72,8 +85,19 @@ class Device:
         raise Moved(gesture)
 
 
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
+def test_a_tutorial_needs_nothing_but_its_own_blocks(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
+    exec("".join(blocks), {})
+    written = {"own-data.md": "recordings/fist_6.csv", "python.md": "runs/short/report.html"}
+    assert (tmp_path / written[page.name]).is_file()
+
+
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if "```python" in p.read_text("utf-8")], ids=lambda page: page.name
+    "page",
+    [p for p in PAGES if "```python" in p.read_text("utf-8") and p not in TUTORIALS],
+    ids=lambda page: page.name,
 )
 def test_python_examples_run(page, hht_run, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
