@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Any, Literal, Never
 
 from emgnet.core.errors import EmgnetError, listing
 from emgnet.data import Arrays, Dataset, Recording
@@ -32,47 +32,13 @@ class _Default(str):
 
 
 _BEST = _Default("best")
-_OF_ARRAYS = ("channels", "grid", "ring", "subject_of", "session_of", "outputs")
-_OF_A_RUN = ("split", "calibration", "final_fit", "rest", "unfamiliar", "logger", "out")
-
-
-class TrainingSettings(TypedDict, total=False):
-    """The config's keys that both `evaluate` and `fit` take. `evaluate` describes them."""
-
-    features: Any
-    model: Any
-    preprocess: Any
-    window: Any
-    augment: Any
-    trainer: Any
-    task: str | None
-    background: Any
-    pretrained: Decoder | str | PathLike[str] | None
-    seed: int
-    cache: Any
-
-
-class EvaluateSettings(TrainingSettings, total=False):
-    """The keyword arguments of `evaluate`."""
-
-    split: Any
-    calibration: str
-    final_fit: bool
-    rest: str | None
-    unfamiliar: str | None
-    logger: Any
-
-
-class FitSettings(TrainingSettings, total=False):
-    """The keyword arguments of `fit`."""
-
-    split: Literal["time"]
-    channels: Sequence[str | int] | None
-    grid: Sequence[int] | Sequence[Sequence[str | int]] | None
-    ring: bool | None
-    subject_of: Any
-    session_of: Any
-    outputs: Any
+# The names of keyword arguments: for any training, for `Arrays`, and for a run with test trials.
+_TRAINING_KEYS = (
+    "features", "model", "preprocess", "window", "augment", "trainer", "task", "background",
+    "pretrained", "seed", "cache",
+)  # fmt: skip
+_ARRAYS_KEYS = ("channels", "grid", "ring", "subject_of", "session_of", "outputs")
+_RUN_KEYS = ("split", "calibration", "final_fit", "rest", "unfamiliar", "logger")
 
 
 def evaluate(
@@ -82,12 +48,29 @@ def evaluate(
     out: str | PathLike[str] | None = None,
     overrides: Sequence[str] = (),
     config_dir: str | PathLike[str] | None = None,
-    **settings: Unpack[EvaluateSettings],
+    features: Any = None,
+    model: Any = None,
+    preprocess: Any = None,
+    window: Any = None,
+    augment: Any = None,
+    trainer: Any = None,
+    task: str | None = None,
+    background: Any = None,
+    pretrained: Decoder | str | PathLike[str] | None = None,
+    seed: int | None = None,
+    cache: Any = None,
+    split: Any = None,
+    calibration: str | None = None,
+    final_fit: bool | None = None,
+    rest: str | None = None,
+    unfamiliar: str | None = None,
+    logger: Any = None,
+    **unknown: Never,
 ) -> Results:
     """Train and test on each fold of a data set. The numbers are those of `emgnet train`.
 
-    The arguments from `features` on are the top-level keys of the config. One that is left out
-    keeps the recipe's value. A section takes an option's name (`model="lda"`), an object
+    The arguments from `features` on are the top-level keys of the config. One that is None keeps
+    the recipe's value. A section takes an option's name (`model="lda"`), an object
     (`model=DNN(dropout=0.5)`), or a dict of the keys to change (`window={"length_ms": 150}`).
 
     Args:
@@ -121,6 +104,7 @@ def evaluate(
         rest: The name of the gesture that is rest.
         unfamiliar: A gesture to leave out of training, to score `reject_unfamiliar`.
         logger: Where training is logged, such as `csv` or `wandb`.
+        **unknown: Any other name is refused, with the nearest one as a hint.
 
     Returns:
         The scores, the test predictions and each fold's decoder.
@@ -134,6 +118,7 @@ def evaluate(
         >>> list(results.folds["name"])
         ['subject-1', 'subject-2']
     """
+    settings = _given(locals(), _TRAINING_KEYS + _RUN_KEYS) | unknown
     config = configure(experiment, overrides, config_dir, {**settings, "data": as_dataset(data)})
     with ExitStack() as stack:
         folder = Path(out or stack.enter_context(tempfile.TemporaryDirectory())).expanduser()
@@ -167,7 +152,25 @@ def fit(
     experiment: str | None = _BEST,
     overrides: Sequence[str] = (),
     config_dir: str | PathLike[str] | None = None,
-    **settings: Unpack[FitSettings],
+    features: Any = None,
+    model: Any = None,
+    preprocess: Any = None,
+    window: Any = None,
+    augment: Any = None,
+    trainer: Any = None,
+    task: str | None = None,
+    background: Any = None,
+    pretrained: Decoder | str | PathLike[str] | None = None,
+    seed: int | None = None,
+    cache: Any = None,
+    split: Literal["time"] | None = None,
+    channels: Sequence[str | int] | None = None,
+    grid: Sequence[int] | Sequence[Sequence[str | int]] | None = None,
+    ring: bool | None = None,
+    subject_of: Any = None,
+    session_of: Any = None,
+    outputs: Any = None,
+    **unknown: Never,
 ) -> Decoder:
     """Train one decoder on all that is given.
 
@@ -193,6 +196,7 @@ def fit(
         channels, grid, ring: The channels' names and the electrodes' places, as in `Arrays`.
         subject_of, session_of: For each trial, whose it is and from which session.
         outputs: The names of the targets.
+        **unknown: Any other name is refused, with the nearest one as a hint.
 
     Returns:
         The trained decoder.
@@ -209,11 +213,11 @@ def fit(
         >>> decoder.predict(9 * noise[6])[0].gesture
         'hard'
     """
-    given: dict[str, Any] = dict(settings)
-    by_time = given.get("split") == "time"
-    if unused := [key for key in _OF_A_RUN if key in given and not (by_time and key == "split")]:
+    given = _given(locals(), (*_TRAINING_KEYS, *_ARRAYS_KEYS, "split")) | unknown
+    refused = [key for key in (*_RUN_KEYS, "out") if key != "split" or split != "time"]
+    if unused := [key for key in refused if key in given]:
         raise EmgnetError(f"fit trains on everything, and has no {unused[0]}. Use emgnet.evaluate.")
-    about = {key: given.pop(key) for key in _OF_ARRAYS if key in given}
+    about = {key: given.pop(key) for key in _ARRAYS_KEYS if key in given}
     about |= {} if targets is None else {"targets": targets}
     if not isinstance(trials, Dataset):
         several = [trials] if isinstance(trials, Recording) else trials
@@ -248,8 +252,13 @@ def fit(
     )[0]
 
 
+def _given(arguments: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
+    """Those of the named arguments that the caller has set: all that are not None."""
+    return {name: arguments[name] for name in names if arguments[name] is not None}
+
+
 def _say_recipe(function: str, recipe: str, built: Experiment, settings: Mapping[str, Any]) -> None:
-    """`evaluate` and `fit` have different defaults, so their results must not be confused."""
+    """Print which default recipe runs, as `evaluate` and `fit` have different ones."""
     if "features" not in settings or "model" not in settings:
         features = " + ".join(feature.name for feature in built.data.windowed.features)
         model = built.model.name if isinstance(built.model, Model) else "your module"

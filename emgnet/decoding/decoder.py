@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypedDict, Unpack
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
@@ -25,20 +25,6 @@ from emgnet.features.frontend import FrontEnd
 
 if TYPE_CHECKING:
     from emgnet.training.datamodule import EMGDataModule
-
-
-class StreamOptions(TypedDict, total=False):
-    """The arguments of `Decoder.stream`, which `Decoder.predict` takes too."""
-
-    rate_hz: float | None
-    smooth: int
-    reject_below: float
-    adapt: bool
-    steady: bool
-    reject_unfamiliar: bool
-    guard: bool
-    state: str | PathLike[str] | None
-    strictness: float
 
 
 class Decoder:
@@ -151,7 +137,18 @@ class Decoder:
         return stream
 
     def predict(
-        self, signal: ArrayLike | Recording, **options: Unpack[StreamOptions]
+        self,
+        signal: ArrayLike | Recording,
+        *,
+        rate_hz: float | None = None,
+        smooth: int = 1,
+        reject_below: float = 0.0,
+        adapt: bool = False,
+        steady: bool = False,
+        reject_unfamiliar: bool = False,
+        guard: bool = True,
+        state: str | PathLike[str] | None = None,
+        strictness: float = 0.0,
     ) -> list[Decision]:
         """Decide on every window of a finished signal, as a new `stream` would.
 
@@ -159,14 +156,14 @@ class Decoder:
             signal: `(channels, time)`, unfiltered and in the unit of training, or a `Recording`.
                 NaN marks lost samples.
             rate_hz: The signal's rate, if known, to check against the decoder's.
-            smooth: Average the probabilities or values of this many windows; by default 1.
-            reject_below: Give no gesture when the confidence is lower than this; by default 0.
+            smooth: Average the probabilities or values of this many windows.
+            reject_below: Give no gesture when the confidence is lower than this.
             adapt: Follow the electrodes' new place, the gain and drift.
             steady: Debounce the decisions.
             reject_unfamiliar: Give no gesture for a movement unlike the trained ones.
-            guard: Give no gesture while the signal is broken; on by default.
+            guard: Give no gesture while the signal is broken.
             state: With `adapt`, a file from `Stream.save` to go on from.
-            strictness: Log odds added to the background, as in `stream`; by default 0.
+            strictness: Log odds added to the background, as in `stream`.
 
         Returns:
             The decisions, in order of time.
@@ -177,7 +174,17 @@ class Decoder:
         """
         x = self._samples(signal)
         self._front.layout.check("The signal", x.shape[1], None)
-        return self.stream(**options)._whole(x)
+        return self.stream(
+            rate_hz=rate_hz,
+            smooth=smooth,
+            reject_below=reject_below,
+            adapt=adapt,
+            steady=steady,
+            reject_unfamiliar=reject_unfamiliar,
+            guard=guard,
+            state=state,
+            strictness=strictness,
+        )._whole(x)
 
     def calibrate(self, signal: Any, *, rate_hz: float | None = None) -> "Decoder":
         """A new decoder for electrodes that were put on again. This one stays as it is.

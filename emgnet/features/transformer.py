@@ -95,7 +95,12 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         return params
 
     def set_params(self, **params: Any) -> Self:
-        """Set arguments, or features' settings. Those features are replaced by new ones."""
+        """Set arguments, or features' settings. Those features are replaced by new ones.
+
+        Args:
+            **params: `feature`, `rate_hz`, `grid`, `channels`, or a feature's setting such as
+                `feature__max_imfs`. `get_params` lists them all.
+        """
         nested = {key: params.pop(key) for key in list(params) if key.startswith("feature__")}
         super().set_params(**params)
         if nested:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, TypedDict, Unpack
+from typing import Any, Never
 
 import lightning
 import torch
@@ -24,14 +24,6 @@ def size_to_data(model: Model, data: EMGDataModule) -> None:
     model.build(len(front.names()), len(data.classes), front.layout)
 
 
-class ModuleSettings(TypedDict, total=False):
-    """The keyword arguments of `GestureModule`, for a torch module of the user's own."""
-
-    learning_rate: float
-    weight_decay: float
-    label_smoothing: float
-
-
 class GestureModule(lightning.LightningModule):
     """Trains one of emgnet's networks, or any module that maps `x` to class scores, in place.
 
@@ -49,6 +41,7 @@ class GestureModule(lightning.LightningModule):
         learning_rate: For a module of your own, that of AdamW; by default 0.001.
         weight_decay: For a module of your own, that of AdamW; by default 0.01.
         label_smoothing: For a module of your own, that of the cross-entropy; by default 0.
+        **unknown: Any other name is refused, with the nearest one as a hint.
 
     Raises:
         EmgnetError: If `network` is not trained by gradients, or is one of emgnet's and comes with
@@ -63,9 +56,21 @@ class GestureModule(lightning.LightningModule):
     """
 
     def __init__(
-        self, network: nn.Module | Mapping[str, Any], **settings: Unpack[ModuleSettings]
+        self,
+        network: nn.Module | Mapping[str, Any],
+        *,
+        learning_rate: float | None = None,
+        weight_decay: float | None = None,
+        label_smoothing: float | None = None,
+        **unknown: Never,
     ) -> None:
         super().__init__()
+        named = {
+            "learning_rate": learning_rate,
+            "weight_decay": weight_decay,
+            "label_smoothing": label_smoothing,
+        }
+        settings = {name: value for name, value in named.items() if value is not None} | unknown
         if isinstance(network, Mapping):  # from a checkpoint's hyperparameters
             network = Model.from_description(dict(network))
         if isinstance(network, Network):
