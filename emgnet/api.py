@@ -273,6 +273,6 @@ def _say_recipe(function: str, recipe: str, built: Experiment, settings: Mapping
 
 
 def _load_earlier(path: Path, built: Experiment) -> Decoder:
-    """A decoder that an earlier call trained. A user's module is made anew for it."""
+    """Load a decoder that an earlier call trained. A user's module is made anew for it."""
     model = built.model_for(len(stored.classes_of(path)))
     return load(path, model.module if isinstance(model, Custom) else None)

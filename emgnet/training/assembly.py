@@ -1,4 +1,4 @@
-"""Joining a trained model to what else a decoder must know of its training data."""
+"""Building a decoder's `Classifier`: the trained model, and statistics of its training data."""
 
 import copy
 

@@ -43,12 +43,12 @@ class Augmentation(Settings):
 
 
 def _uniform(x: Tensor, *shape: int) -> Tensor:
-    """From -1 to 1, for each window."""
+    """Uniform random numbers from -1 to 1, of shape `(windows, *shape)`."""
     return 2 * torch.rand(len(x), *shape, device=x.device) - 1
 
 
 def _sampled(x: Tensor, times: Tensor) -> Tensor:
-    """`x` at fractional times, mirrored at the window's ends."""
+    """`x` linearly interpolated at `times`, in samples. Beyond its ends it is mirrored."""
     last = x.shape[2] - 1
     times = (last - (times % (2 * last) - last).abs()).expand(x.shape)
     before = times.floor().clamp(max=last - 1)
@@ -186,7 +186,7 @@ class Turn(Augmentation):
 
 
 def as_augmentations(given: Augment | str | Sequence[Augment | str] | None) -> list[Augment]:
-    """For an argument that is a callable, a name, or a list of those."""
+    """A list of callables, from an `augment` argument: a callable, a name, or a list of those."""
     several: Any = given if isinstance(given, list | tuple) else [] if given is None else [given]
     made: list[Augment] = []
     for one in (one for one in several if one != "none"):
@@ -201,6 +201,7 @@ def as_augmentations(given: Augment | str | Sequence[Augment | str] | None) -> l
 
 
 def check_trains_on_batches(model: Model | None, augment: Sequence[Augment]) -> None:
+    """Refuse augmentation for a model that is not trained in minibatches."""
     if augment and model and not isinstance(model, MinibatchNetwork):
         raise EmgnetError(
             f"augment changes batches, and model={model.name} is fitted on all windows at once. "

@@ -11,7 +11,7 @@ from torch.utils.data import DataLoader, StackDataset
 from emgnet.core.seeding import seeded
 from emgnet.training.fold_data import Cuts
 
-Served = tuple[Tensor | Cuts, Tensor]
+Served = tuple[Tensor | Cuts, Tensor]  # all inputs of a loader, and their labels
 
 
 class Batches:
@@ -52,7 +52,7 @@ class ShuffledBatches(Batches):
 
     @property
     def sampler(self) -> "ShuffledBatches":
-        """Where Lightning looks for `set_epoch`."""
+        """This object itself, as Lightning calls `set_epoch` on a loader's `sampler`."""
         return self
 
     def set_epoch(self, epoch: int) -> None:
@@ -85,7 +85,7 @@ class ShuffledBatches(Batches):
 
 
 def even_sizes(examples: int, size: int, most: int | None) -> list[int]:
-    """Nearly equal batches of at most `size`, and at most `most` of them."""
+    """The sizes of nearly equal batches: each at most `size`, and at most `most` of them."""
     steps = min(-(-examples // size), most or examples)
     each, spare = divmod(min(examples, steps * size), steps)
     return [each + (step < spare) for step in range(steps)]

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from emgnet.features.base import Feature
 
-_ENTRY = "[0-9a-f]" * 64 + ".features"
+_ENTRY_GLOB = "[0-9a-f]" * 64 + ".features"
 _DIGEST_BYTES = 32
 _STALE_DRAFT_S = 3600
 _FEATURE_CODE = ("core", "dsp", "features")
@@ -69,7 +69,10 @@ class FeatureCache(Settings):
     def get(
         self, context: Any, feature: "Feature", compute: Callable[["Feature"], "Tensor"]
     ) -> "Tensor":
-        """The values for this content and these settings; one process computes, others wait."""
+        """A feature's values from the cache, or else from `compute`.
+
+        `context` identifies the signal and its windows. While one process computes, others wait.
+        """
         from filelock import FileLock
 
         ours = type(feature).__module__.startswith("emgnet.features.")
@@ -94,6 +97,7 @@ class FeatureCache(Settings):
         return compute(feature)
 
     def _write(self, path: Path, values: "Tensor") -> None:
+        """Store an entry, and delete the least recently used ones beyond `max_gb`."""
         import safetensors.torch
 
         budget = self.max_gb * 1e9
@@ -103,7 +107,7 @@ class FeatureCache(Settings):
                 out.write(hashlib.sha256(content).digest())
                 out.write(content)
         entries = []
-        for file in [*self.folder.glob(_ENTRY), *self.folder.glob(".*.part")]:
+        for file in [*self.folder.glob(_ENTRY_GLOB), *self.folder.glob(".*.part")]:
             with suppress(FileNotFoundError):  # another process is tidying too
                 status = file.stat()
                 if file.suffix != ".part":
@@ -117,6 +121,7 @@ class FeatureCache(Settings):
 
 
 def _read(path: Path) -> "Tensor | None":
+    """An entry's values, or None if it is absent or damaged. Reading marks it as recently used."""
     import safetensors.torch
 
     try:

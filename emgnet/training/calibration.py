@@ -30,14 +30,14 @@ from emgnet.training.options import TrainerOptions
 from emgnet.training.pretraining import Pretrained
 from emgnet.training.train import train
 
-_ENOUGH = 0.97  # accuracy on the old examples, above which they would add nothing
-_CLEAR_GAIN = 0.95  # a shift must lower the mismatch to this share of none
-_LEVEL_DISCOUNT = 0.7  # of a map's overall level, which changes with effort
-_LEAST_CONTRAST = 0.25  # of the old variance between classes
-_SHARPNESS = 10
-_FEW_TRIALS = 0.2  # added to the threshold of the unfamiliar, as one trial shows little variety
+_ENOUGH_ACCURACY = 0.97  # on the old examples: a new model that reaches it does without them
+_MOST_MISMATCH = 0.95  # a shift is taken only below this share of the unshifted mismatch
+_LEVEL_DISCOUNT = 0.7  # the share of a map's mean level that is removed, as effort changes it
+_LEAST_CLASS_VARIANCE = 0.25  # the variance between guessed classes, as a share of the trained one
+_LOGIT_SCALE = 10  # turns a mean squared distance between maps into a logit
+_UNFAMILIAR_MARGIN = 0.2  # added to `Pattern.threshold`, as one trial varies little
 _MOST_WINDOWS_SEARCHED = 500
-_VOTERS = 8  # frames of a window that the ConvNet looks at, for a first guess
+_VOTING_FRAMES = 8  # frames of a window that the ConvNet looks at, for a first guess
 
 
 def calibrate(
@@ -76,13 +76,13 @@ def calibrate(
         result, new = front, trained(model, front)
         means = class_means(new.memory, new.memory_labels, new.classes)[: old.classes]
         right = new.scores(_moved(old, means, 1.0))[:, : old.classes].argmax(1) == old.memory_labels
-        if right.double().mean() < _ENOUGH:
+        if right.double().mean() < _ENOUGH_ACCURACY:
             result, new = moved, trained(model, moved, pooled=True)
     new.people, new.limits = old.people, old.limits
     new.temperature.copy_(old.temperature)
     if old.pattern and new.pattern:
         new.pattern.weight = old.pattern.weight
-        new.pattern.threshold = old.pattern.threshold + _FEW_TRIALS
+        new.pattern.threshold = old.pattern.threshold + _UNFAMILIAR_MARGIN
     if old.strength and new.strength:
         new.strength = old.strength.calibrated(new.strength)
     elif new.strength and (rest := named_rest(decoder.classes)).any():
@@ -93,7 +93,10 @@ def calibrate(
 def _datamodule(
     front: FrontEnd, filtered: Tensor, starts: np.ndarray, labels: Tensor, background: bool
 ) -> EMGDataModule:
-    """The windows end to end, as a recording that is filtered already. Gestures are numbered."""
+    """A DataModule of the calibration windows, each a segment of one recording.
+
+    The signal is filtered already, so it has no filters. Gestures are named by their numbers.
+    """
     layout, size = front.layout, front.layout.samples
     recording = Recording(
         signal=np.hstack([window for batch in front.windows(filtered, starts) for window in batch]),
@@ -120,9 +123,9 @@ def _datamodule(
 
 
 def _with_old_examples(old: Classifier, pooled: bool, everyday: Tensor, new: Examples) -> Examples:
-    """With the old background and, if `pooled`, the old gestures.
+    """The new examples, the old background's and, if `pooled`, the old gestures'.
 
-    Those are moved part of the way to the new ones, some further than others.
+    The old gestures' examples are moved 0, 1/4, 1/2 or 3/4 of the way to the new class means.
     """
     means = class_means(*new, old.classes)
     if old.model.standardised:
@@ -147,10 +150,14 @@ def _moved(old: Classifier, means: Tensor, share: Tensor | float) -> Tensor:
 
 
 def _guess_labels(front: FrontEnd, old: Classifier, values: Tensor, evidence: Tensor) -> Tensor:
-    """By the old model, with its stages and its mean estimated again from `values`."""
+    """A class for each unlabelled window, such that all classes are about equally common.
+
+    The old model guesses, after its feature stages and its mean are fitted again to `values`.
+    `evidence` is added to its log probabilities, and comes from `_find_shift`.
+    """
     adapted = copy.deepcopy(old)
     if isinstance(adapted.model, ConvNet):
-        adapted.model.voters = _VOTERS
+        adapted.model.voters = _VOTING_FRAMES
     staged = adapted.fit_stages(values)
     old_means = class_means(old.memory, old.memory_labels, old.classes)
     if old.model.standardised:
@@ -168,7 +175,7 @@ def _guess_labels(front: FrontEnd, old: Classifier, values: Tensor, evidence: Te
         (class_means(x, y, old.classes) / scale).var(0).sum()
         for x, y in ((seen, labels), (remembered, old.memory_labels))
     )
-    if len(labels.unique()) < old.classes or new < _LEAST_CONTRAST * known:
+    if len(labels.unique()) < old.classes or new < _LEAST_CLASS_VARIANCE * known:
         raise EmgnetError(
             "The calibration signal does not seem to hold every gesture. Record each for "
             "about the same time, or calibrate with labels."
@@ -195,7 +202,7 @@ def _shifts(grid: Tensor) -> Iterator[Tensor]:
 
 
 def _contrast(maps: Tensor) -> Tensor:
-    """Without each channel's own gain, and at a common scale."""
+    """Activation maps without each channel's gain and most of the effort, scaled to an RMS of 1."""
     maps = maps - maps.mean(0)
     maps = maps - _LEVEL_DISCOUNT * maps.mean(1, keepdim=True)
     return maps / (maps.square().mean().sqrt() + 1e-12)
@@ -204,7 +211,11 @@ def _contrast(maps: Tensor) -> Tensor:
 def _find_shift(
     grid: Tensor, old_maps: Tensor, levels: Tensor, labels: Tensor | None
 ) -> tuple[Tensor, Tensor]:
-    """The order of channels under which the maps match the old ones best, and that match."""
+    """Find the shift of the grid under which the new activation maps best match the old ones.
+
+    Returns the new channel to take for each old one, and `(windows, classes)` log probabilities of
+    the classes under that shift.
+    """
     templates, maps = _contrast(old_maps)[:, grid.flatten()], _contrast(levels)
     some = slice(None, None, 1 + len(maps) // _MOST_WINDOWS_SEARCHED)
 
@@ -215,11 +226,11 @@ def _find_shift(
         apart = distances(shift, some)
         if labels is not None:
             return apart.gather(1, labels[some, None]).mean().item()
-        return (_balanced(-_SHARPNESS * apart).exp() * apart).sum(1).mean().item()
+        return (_balanced(-_LOGIT_SCALE * apart).exp() * apart).sum(1).mean().item()
 
     best = min(_shifts(grid), key=mismatch)
-    if mismatch(best) > _CLEAR_GAIN * mismatch(grid):
+    if mismatch(best) > _MOST_MISMATCH * mismatch(grid):
         best = grid
     source = torch.arange(levels.shape[1])
     source[grid.flatten()] = best.flatten()
-    return source, _balanced(-_SHARPNESS * distances(best, slice(None)))
+    return source, _balanced(-_LOGIT_SCALE * distances(best, slice(None)))

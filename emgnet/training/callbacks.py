@@ -1,4 +1,4 @@
-"""The callbacks of `emgnet train`. With their stored states, a training goes on exactly."""
+"""The Lightning callbacks of `emgnet train`. Their states let a training resume exactly."""
 
 import zlib
 from collections.abc import Callable, Mapping
@@ -30,7 +30,7 @@ class KeepBestEpoch(EarlyStopping):
     """Lightning's early stopping, which also keeps the weights of the best epoch.
 
     Args:
-        first: No earlier epoch, counted from 1, counts as the best.
+        first: The earliest epoch, counted from 1, that may count as the best.
     """
 
     def __init__(self, patience: int, first: int) -> None:
@@ -68,10 +68,10 @@ class LatestValues(Logger):
         self.values.update(metrics)
 
     def log_hyperparams(self, *_: Any, **__: Any) -> None:
-        """The run's config is logged by its tracker."""
+        """Do nothing: the run's config is logged by its tracker."""
 
 
-class Curves(Checkpoint):  # Lightning calls this kind after the module has logged its epoch
+class Curves(Checkpoint):  # Lightning calls a Checkpoint after the module has logged its epoch
     """Collects what is logged in each epoch, and passes it on.
 
     Args:

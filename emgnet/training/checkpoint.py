@@ -1,4 +1,4 @@
-"""A training's checkpoint. It is Lightning's own, written whole or not at all after each epoch."""
+"""Lightning checkpoints, written atomically after each epoch, and resuming from them."""
 
 import math
 import sys
@@ -21,7 +21,7 @@ Content = dict[str, Any]
 
 
 class SafeCheckpointIO(TorchCheckpointIO):
-    """Never leaves half a file, and loads only tensors and plain values."""
+    """Checkpoint files that are never half written, and load only tensors and plain values."""
 
     def save_checkpoint(self, checkpoint: Content, path: Any, storage_options: Any = None) -> None:
         if "://" in str(path):
@@ -54,7 +54,7 @@ class LastEpoch(ModelCheckpoint):
         trainer.should_stop = self.stopped
 
     def state_dict(self) -> Content:
-        """Nothing: Lightning would store absolute paths, and a run's folder may be moved."""
+        """An empty state. Lightning's has absolute paths, and a run's folder may be moved."""
         return {}
 
     def restore(self, callbacks: list[Callback]) -> None:
@@ -91,6 +91,7 @@ class LastEpoch(ModelCheckpoint):
 
 
 def _read(path: Path) -> Content | None:
+    """A checkpoint's content, or None if it is absent. A damaged one is deleted, with a warning."""
     if not path.exists():
         return None
     try:
@@ -115,7 +116,10 @@ def _discard(path: Path, cause: str) -> Any:
 
 
 def _from_format_1(old: Content, trainer: Trainer, module: LightningModule) -> Content:
-    """One training of a format 1 file. An epoch that was under way begins again."""
+    """Convert one training of a format 1 file to a Lightning checkpoint.
+
+    An epoch that was under way begins again.
+    """
     history, finished = old["history"], "position" not in old
     callbacks = old.get("callbacks", {}) | {Curves(None).state_key: {"history": history}}
     stopping = next(

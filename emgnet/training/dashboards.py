@@ -17,11 +17,14 @@ from emgnet.core.storage import write_text
 from emgnet.training.options import made
 from emgnet.training.trackers import RunInfo, Tracker, Values, epochs_of
 
-_CONNECT_S = 30
+_CONNECT_TIMEOUT_S = 30
 
 
 def _wandb_settings() -> dict[str, str]:
-    """What `wandb offline`, `disabled` and `login --host` have written, under the environment's."""
+    """W&B's settings from its own files, where `WANDB_MODE` and `WANDB_BASE_URL` override them.
+
+    `wandb offline`, `wandb disabled` and `wandb login --host` write those files.
+    """
     import wandb
 
     paths = wandb.Settings(root_dir=os.environ.get("WANDB_DIR") or os.getcwd())
@@ -35,7 +38,7 @@ def _wandb_settings() -> dict[str, str]:
 
 
 def _logged_in(address: str) -> bool:
-    """Looks where the client would, but can neither prompt nor connect."""
+    """Whether a W&B login is at hand. It is looked for without a prompt or a connection."""
     from requests.utils import get_netrc_auth
 
     keys = ("WANDB_API_KEY", "WANDB_IDENTITY_TOKEN_FILE")
@@ -43,7 +46,7 @@ def _logged_in(address: str) -> bool:
 
 
 class WandbTracker(Tracker):
-    """One run a job, whose id is kept in its folder. The jobs of a sweep share a group."""
+    """Logs each job as one W&B run, whose id is kept in its folder. A sweep is a W&B group."""
 
     project: Text = "emgnet"
     entity: Text | None = None
@@ -102,7 +105,7 @@ class WandbTracker(Tracker):
             mode=mode,
             reinit="create_new",
             settings=wandb.Settings(
-                silent=True, console="off", x_disable_stats=True, init_timeout=_CONNECT_S
+                silent=True, console="off", x_disable_stats=True, init_timeout=_CONNECT_TIMEOUT_S
             ),
         )
 
@@ -150,11 +153,12 @@ class WandbTracker(Tracker):
 
 
 def _upload(folder: Path) -> str:
+    """A sentence that tells how to upload an offline run."""
     return f"To upload later: wandb sync {folder}/wandb/offline-run-*"
 
 
 class TensorBoardTracker(Tracker):
-    """Event files under `tensorboard/`, a folder for each fold."""
+    """Writes TensorBoard's event files under `tensorboard/`, in a folder for each fold."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -190,7 +194,7 @@ class TensorBoardTracker(Tracker):
 
 
 class LightningTracker(Tracker):
-    """A Lightning logger. Each fold gets a new one, and so does each refit.
+    """Logs through any Lightning logger. Each fold gets a new one, and so does each refit.
 
     Args:
         given: A logger to copy, or its config with a `_target_`. A required `save_dir` is the

@@ -28,11 +28,13 @@ from emgnet.training.fold_data import Cuts, FoldData, Role
 from emgnet.training.windowed import WindowedData
 from emgnet.training.windows import SubjectWindows
 
-_BATCH_SIZE, _VALIDATION_SIZE = 64, 4096
+_BATCH_SIZE, _VALIDATION_BATCH_SIZE = 64, 4096
 Keys = Mapping[str, Any]
 
 
 class _Loading(Settings):
+    """The DataModule's `batch_size` and `seed`, as `Settings` so that they are checked."""
+
     batch_size: Count | None
     seed: Natural
 
@@ -227,7 +229,7 @@ class EMGDataModule(LightningDataModule):
 
     def val_dataloader(self) -> Batches | list[Batches]:
         """Validation batches; none with one training trial. Under DDP, each process gets all."""
-        size = self.batch_size or (_VALIDATION_SIZE if self._network else _BATCH_SIZE)
+        size = self.batch_size or (_VALIDATION_BATCH_SIZE if self._network else _BATCH_SIZE)
         return Batches(self._served("validation"), size) if self.fold.validation else []
 
     def test_dataloader(self) -> Batches:
@@ -249,7 +251,7 @@ class EMGDataModule(LightningDataModule):
         return self._loaded
 
     def scaler(self, model: Model | None) -> Scaler:
-        """Internal: what makes `model`'s inputs or, with None, those of a module of your own."""
+        """Internal: the `Scaler` for `model`'s inputs; with None, for a module of your own."""
         plain = None if self.serves_signal else True
         return self.load().scaler(model.standardised if model else plain)
 
@@ -260,11 +262,12 @@ class EMGDataModule(LightningDataModule):
 
     @property
     def _network(self) -> Network | None:
-        """The trainer's network, if it is one that says how it wants its batches."""
+        """The emgnet network that the trainer trains; None for a user's own module."""
         network = getattr(self.trainer and self.trainer.lightning_module, "network", None)
         return None if takes_plain_batches(network) else network
 
     def _served(self, role: Role) -> Served:
+        """A loader's inputs and labels: tensors, or `Cuts` if windows are cut batch by batch."""
         data, network = self.load(), self._network
         if self.serves_signal and not network:
             cuts, y = data.cuts(role)

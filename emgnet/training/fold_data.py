@@ -22,7 +22,8 @@ from emgnet.training.augmentation import Augment
 from emgnet.training.windows import SubjectWindows
 
 Role = Literal["train", "validation", "test"]
-_LEAST_BACKGROUND, _OTHER_UNIT = 1000, 4.0
+_LEAST_BACKGROUND_WINDOWS = 1000  # trained on, if there are so many
+_MOST_AMPLITUDE_RATIO = 4.0  # a background this many times larger or smaller is in another unit
 
 
 @dataclass
@@ -30,9 +31,9 @@ class Cuts:
     """Windows of a signal, indexed like a tensor of them but cut on demand.
 
     Attributes:
-        room: For each window, how much later it could begin within its trial, up to the next.
+        room: For each window, the number of starts to draw from; see `SubjectWindows`.
         draws: Whether each is cut at a random offset within that room, and augmented.
-        turned: For each window, whether it is drawn with its channels turned at random.
+        turned: For each window, whether training rolls its channels round the ring at random.
         then: Applied in turn to the `(batch, channels, time)` windows, to give a model's inputs.
     """
 
@@ -74,10 +75,11 @@ class Cuts:
         return x
 
     def drawn(self, *then: Augment) -> "Cuts":
-        """The same windows for training."""
+        """The same windows for training: cut at random offsets, augmented, and given to `then`."""
         return replace(self, draws=True, then=(*self.then, *then))
 
     def repeated(self, times: int) -> "Cuts":
+        """All windows, `times` times over."""
         turned = None if self.turned is None else self.turned.repeat(times)
         starts, room = self.starts.repeat(times), self.room.repeat(times)
         return replace(self, starts=starts, room=room, turned=turned)
@@ -111,7 +113,10 @@ class FoldData:
     _staged: dict[Role, Examples] = field(default_factory=dict)
 
     def staged(self, role: Role) -> Examples:
-        """Features after their stages, which are fitted on the training trials, and labels."""
+        """A role's features before standardisation, and its labels.
+
+        Each feature's `Stage` has been applied. Stages are fitted on the training trials alone.
+        """
         if "train" not in self._staged:
             x, y = self._values("train")
             if self.pretrained:
@@ -142,6 +147,7 @@ class FoldData:
         return self._scalers[standardised]
 
     def _values(self, role: Role) -> Examples:
+        """A role's features before their stages, and its labels."""
         chosen, y = self._select(getattr(self.fold, role), role == "test" or None, role == "train")
         x = torch.cat([own.values(index) for own, index in chosen])
         return x, self.standardised(y).to(x.device)
@@ -153,7 +159,7 @@ class FoldData:
         return mean.float(), spread.masked_fill(spread == 0, 1).float()
 
     def standardised(self, y: Tensor) -> Tensor:
-        """Labels as a model gets them."""
+        """Labels as a model gets them: continuous targets standardised, and classes unchanged."""
         if not self.task.continuous:
             return y
         mean, scale = self.target_scaling
@@ -211,7 +217,7 @@ class FoldData:
         values, y = self.measured("character", self.fold.train)
         gestures, levels = values[..., 0].max(1), self.background.character[..., 0].max(1)
         (quiet, loud), (low, high) = (np.quantile(v, [0.05, 0.95]) for v in (gestures, levels))
-        if (apart := max(low - loud, quiet - high)) > np.log(_OTHER_UNIT):
+        if (apart := max(low - loud, quiet - high)) > np.log(_MOST_AMPLITUDE_RATIO):
             raise EmgnetError(
                 f"The background is over {np.exp(apart):.3g} times "
                 f"{'larger' if low > loud else 'smaller'} than the gestures, so it has another "
@@ -224,15 +230,17 @@ class FoldData:
             if rest.any():
                 least = min(np.quantile(gestures[rest[y]], 0.95), np.quantile(levels, 0.8))
                 index = np.flatnonzero(levels >= least)
-        count = min(len(index), max(_LEAST_BACKGROUND, len(y)))
+        count = min(len(index), max(_LEAST_BACKGROUND_WINDOWS, len(y)))
         return index[np.arange(count) * len(index) // count]
 
     def _select(
         self, trials: Trials, overlap: bool | None, background: bool = False, thin: bool = True
     ) -> tuple[list[tuple[SubjectWindows, np.ndarray]], Tensor]:
-        """With `overlap=None`, windows overlap unless their features are the samples themselves.
+        """The trials' windows, as indices for each subject, and their labels.
 
-        Unless `thin`, the background is taken whole.
+        With `overlap=None`, windows overlap unless their features are the samples themselves.
+        `background` adds everyday activity: the windows of `background_index` if `thin`, or else
+        all.
         """
         if overlap is None:
             overlap = all(feature.stored for feature in self.front.features)

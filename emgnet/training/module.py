@@ -93,7 +93,7 @@ class GestureModule(lightning.LightningModule):
                 "For a model that is not trained by gradients, use emgnet.fit or emgnet.evaluate."
             )
         self._task = Task()
-        self.stops_early = False  # then the learning rate need not fall
+        self.stops_early = False  # with early stopping, the learning rate stays constant
         self._losses: dict[int, Tensor] = {}  # of this epoch's batches
         self._totals: list[Tensor] = []
 
@@ -179,6 +179,7 @@ class GestureModule(lightning.LightningModule):
         return scores if self._task.continuous else scores.softmax(1)
 
     def _count(self, scores: Tensor, y: Tensor) -> None:
+        """Add a batch's loss, size and hits (or sums for R²) to the epoch's totals."""
         loss = self._task.loss(self.network, scores, y).float() * len(y)
         if self._task.continuous:  # sums for R², in proportion to the targets' own units
             scale = self.trainer.datamodule.load().target_scaling[1].to(y.device)  # type: ignore[attr-defined]
@@ -189,6 +190,7 @@ class GestureModule(lightning.LightningModule):
         self._totals.append(torch.stack([loss, torch.full_like(loss, len(y)), *sums]))
 
     def _log_scores(self, role: str) -> None:
+        """Log the loss and the accuracy or R² from the epoch's totals, and clear them."""
         if self._totals:
             loss, count, *sums = torch.stack(self._totals).sum(0)
             self._totals.clear()

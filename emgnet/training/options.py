@@ -13,8 +13,11 @@ from emgnet.core.errors import EmgnetError, suggestion
 from emgnet.core.settings import Count, Natural, NonNegative, Settings
 
 _DEFAULTS = {"enable_progress_bar": False, "enable_model_summary": False, "num_sanity_val_steps": 0}
-_DEBUGGING = ("fast_dev_run", "overfit_batches", "limit_train_batches", "barebones")
-_UNUSED = ("limit_test_batches", "limit_predict_batches")  # emgnet scores every test window itself
+_DEBUGGING_KEYS = ("fast_dev_run", "overfit_batches", "limit_train_batches", "barebones")
+_UNUSED_KEYS = (
+    "limit_test_batches",
+    "limit_predict_batches",
+)  # emgnet scores every test window itself
 
 
 class TrainerOptions(Settings):
@@ -50,7 +53,7 @@ class TrainerOptions(Settings):
 
     @property
     def given(self) -> dict[str, Any]:
-        """The arguments that are set, but for the devices, the epochs and the callbacks."""
+        """The Trainer's arguments that the user set, except devices, epochs and callbacks."""
         typed = {
             key: getattr(self, key) for key in ("accumulate_grad_batches", "gradient_clip_val")
         }
@@ -85,13 +88,14 @@ class TrainerOptions(Settings):
             )
         return [
             f"trainer.{key}={value} makes this a debugging run: its score means nothing."
-            if key in _DEBUGGING
+            if key in _DEBUGGING_KEYS
             else f"trainer.{key} has no effect: every test window is scored."
             for key, value in given.items()
-            if key in _UNUSED or (key in _DEBUGGING and _cuts_short(key, value))
+            if key in _UNUSED_KEYS or (key in _DEBUGGING_KEYS and _cuts_short(key, value))
         ]
 
     def epochs_for(self, budget: int) -> int:
+        """The epochs to train for: the model's own `budget`, capped by `max_epochs`."""
         return budget if self.max_epochs in (None, -1) else min(budget, self.max_epochs or 0)
 
     @property
@@ -186,6 +190,7 @@ class TrainerOptions(Settings):
 
     @property
     def _count(self) -> int:
+        """The number of devices on each node."""
         import torch
 
         if self.devices in ("auto", -1):
@@ -212,12 +217,16 @@ class TrainerOptions(Settings):
         return not self.launched or self._variable("RANK", "SLURM_PROCID") == 0
 
     def _variable(self, *names: str) -> int:
+        """The first of these environment variables that is set; 0 if none is, or in one process."""
         values = [os.environ[name] for name in names if name in os.environ]
         return int(values[0]) if values and self.processes > 1 else 0
 
 
 def _cuts_short(key: str, value: object) -> bool:
-    """For `limit_train_batches`, the float 1.0 means all batches, and the integer 1 means one."""
+    """Whether this value of a debugging key leaves out part of the training.
+
+    For `limit_train_batches`, the float 1.0 means all batches, and the integer 1 means one.
+    """
     return repr(value) != "1.0" if key == "limit_train_batches" else bool(value)
 
 

@@ -26,6 +26,7 @@ class Pretrained:
 
     @classmethod
     def of(cls, decoder: Decoder, name: str = "the given decoder") -> Self:
+        """Take a decoder apart. A regression's is refused."""
         if decoder.outputs:
             raise EmgnetError(
                 f"pretrained={name} is a regression, and pretraining is for gestures. Leave it out."
@@ -76,7 +77,10 @@ class Pretrained:
             )
 
     def hand_over(self, model: Model, classes: Sequence[str]) -> None:
-        """Copy the weights to `model`. In the last layer, gestures are matched by name."""
+        """Copy the weights to `model`. In the last layer, gestures are matched by name.
+
+        A gesture that the pretrained network does not know keeps its random weights.
+        """
         known = {gesture: row for row, gesture in enumerate(self.classes)}
         own, weights = model.state_dict(), self.classifier.model.state_dict()
         for name in [name for name, _ in model.named_parameters()][-2:]:  # its weight and bias

@@ -1,4 +1,4 @@
-"""What one training may change in the process, and for how long: threads, messages and signals."""
+"""Context managers for the process's state during a training: threads, messages and signals."""
 
 import logging
 import os
@@ -25,7 +25,7 @@ _BANNERS = re.compile(
     r"|`Trainer(\.fit` stopped|\(limit_|\(val_check)|Running in `fast_dev"
     r"|Detected KeyboardInterrupt)"
 )
-_NOT_THE_USERS = (  # warnings about how emgnet calls Lightning, and how Lightning calls torch
+_HIDDEN_WARNINGS = (  # warnings about how emgnet calls Lightning, and how Lightning calls torch
     "Checkpoint directory .* exists and is not empty|The number of training batches"
     r"|GPU available but not used|`isinstance\(treespec, LeafSpec\)`|The '.*' does not have many"
     "|The `srun` command is available"
@@ -65,7 +65,7 @@ def quiet_and_repeatable() -> Iterator[None]:
         logger.addFilter(no_banner)
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", _NOT_THE_USERS)
+            warnings.filterwarnings("ignore", _HIDDEN_WARNINGS)
             yield
     except (MisconfigurationException, ValueError) as error:
         cause = " ".join(str(error).split()).rstrip(".")
@@ -86,7 +86,10 @@ def quiet_and_repeatable() -> Iterator[None]:
 
 @contextmanager
 def usual_exits(trainer: Trainer) -> Iterator[None]:
-    """Lightning exits with 0 on SIGTERM and with 1 on Ctrl-C. End as any other program would."""
+    """End as other programs do: with status 143 on SIGTERM, and `KeyboardInterrupt` on Ctrl-C.
+
+    Lightning by itself exits with 0 on SIGTERM and with 1 on Ctrl-C.
+    """
     on_ctrl_c = signal.getsignal(signal.SIGINT)
     try:
         yield

@@ -28,13 +28,16 @@ class RunInfo:
 
 
 class Tracker(Settings):
-    """Gets `open`, then `epoch` and `fold` as training goes, `finish` on success, and `close`."""
+    """The base of a run's loggers, such as CSV or W&B.
+
+    It gets `open`, then `epoch` and `fold` as training goes, `finish` on success, and `close`.
+    """
 
     key = "logger"
     needs_folder = True  # whether its files are lost without `out`
 
     def open(self, run: RunInfo) -> bool:
-        """Begin. True if it already holds what an earlier, stopped attempt logged."""
+        """Start logging. Returns whether the log already holds an earlier, stopped attempt."""
         raise NotImplementedError
 
     def logger(self, fold: str, refit: bool) -> "Logger":
@@ -44,20 +47,20 @@ class Tracker(Settings):
         return LatestValues()
 
     def epoch(self, fold: str, epoch: int, values: Values) -> None:
-        """A network has ended an epoch, counted from 1."""
+        """Log the values of an epoch, counted from 1."""
 
     def fold(self, result: Mapping[str, Any], scores: Values) -> None:
-        """A fold has been tested."""
+        """Log the scores of a tested fold."""
 
     def finish(self, results: Mapping[str, Any]) -> None:
-        """The run's files are written."""
+        """Log the results of the whole run, once its files are written."""
 
     def close(self, failed: bool) -> None:
         """Let go of files and connections."""
 
 
 class CsvTracker(Tracker):
-    """`metrics.csv`: a row for each value. A fold's scores have no epoch."""
+    """Writes `metrics.csv`, with a row for each value. A fold's scores have no epoch."""
 
     needs_folder = False  # the results hold the same
 
@@ -98,7 +101,7 @@ class Tracking:
             self.failed = True
 
     def curves(self, fold: str, refit: bool) -> Callable[[int, Values, bool], None]:
-        """What takes the epochs of one training."""
+        """The callback that logs each epoch of one training."""
         return partial(self.epoch, fold, prefix="refit_" * refit)
 
     def epoch(self, fold: str, epoch: int, values: Values, new: bool, prefix: str = "") -> None:

@@ -25,7 +25,7 @@ from emgnet.training.process import one_thread, quiet_and_repeatable, usual_exit
 from emgnet.training.trackers import Tracking
 
 CHECKPOINTS = "checkpoints"
-_SMALL_STEP = 1e8  # multiplications in a batch, below which a second thread gains little
+_FEW_MULTIPLICATIONS = 1e8  # in a batch; below this, a second thread gains little
 _FIRST_CURVES = ("train_loss", "gradient_norm", "validation_loss", "validation_accuracy")
 
 
@@ -74,7 +74,7 @@ def train(
             trainer.fit(module, data, ckpt_path=last.resume_from(trainer, module))
             if options.spawns:
                 last.restore([best, curves])  # their states stayed in the spawned processes
-            fitted = _conclude(model, best, curves, validating)
+            fitted = _finish_training(model, best, curves, validating)
             return Decoder.from_module(module, data), fitted
 
 
@@ -109,7 +109,10 @@ def train_and_refit(
 def _new_model(
     recipe: Model, data: EMGDataModule, options: TrainerOptions, start: Pretrained | None
 ) -> tuple[Model, Fitted]:
-    """Sized to the data. One that gradients do not train is fitted here, on the data's tensors."""
+    """A new model with `recipe`'s settings, sized to the data, and what its `fit` chose.
+
+    A model that gradients do not train is fitted here, on the data's tensors.
+    """
     model = recipe.replace()
     size_to_data(model, data)
     if start:
@@ -122,15 +125,17 @@ def _new_model(
 
 
 def _is_small(network: Network, data: EMGDataModule) -> bool:
-    """Whether its steps are so short that threads would mostly wait for each other."""
+    """Whether the network's steps are so short that threads would mostly wait for each other."""
     weights = sum(p.numel() for p in network.parameters() if not is_lazy(p))
     batch = network.batches(len(data.load().staged("train")[1]))[0]
     uses = data.layout.samples if isinstance(network, CustomOnWindows) else 1
-    return weights * batch * uses < _SMALL_STEP
+    return weights * batch * uses < _FEW_MULTIPLICATIONS
 
 
-def _conclude(network: Network, stopping: KeepBestEpoch, curves: Curves, validated: bool) -> Fitted:
-    """Put the best epoch's weights in place, and sum the training up."""
+def _finish_training(
+    network: Network, stopping: KeepBestEpoch, curves: Curves, validated: bool
+) -> Fitted:
+    """Load the best epoch's weights, and return that epoch and the curves. Refuses NaN weights."""
     network.float()
     if stopping.best:
         network.load_state_dict(stopping.best["weights"])

@@ -30,10 +30,11 @@ from emgnet.training.windows import SubjectWindows
 
 @dataclass
 class WindowedData:
-    """A data set, and all that happens to it on its way to a model. Nothing is read until needed.
+    """A data set with its filters, windows, split and features. Nothing is read until needed.
 
     Attributes:
-        background: As in `EMGDataModule`. With True, its examples are added by the caller.
+        background: As in `EMGDataModule`. False means none. True means that the model has a
+            background class, whose examples the caller adds.
         warnings: Warnings about the data, such as a clipped channel.
         stopwatch: The time spent on reading and on features.
     """
@@ -64,7 +65,7 @@ class WindowedData:
 
     @cached_property
     def _checked(self) -> tuple[Survey, FrontEnd]:
-        """Read every recording once, and refuse whatever would fail later."""
+        """The data's survey and its front end. Reads all recordings, and refuses bad ones."""
         found, recordings = survey(self.dataset, self.split.cut)
         self.warnings += found.warnings() + found.pause_warnings() * self.task.held
         mistakes = Mistakes()
@@ -83,7 +84,7 @@ class WindowedData:
         self.augment = [
             one.suited_to(layout) if isinstance(one, Augmentation) else one for one in self.augment
         ]
-        # The survey ends with the first subject, whose files thus need not be read again.
+        # The survey reads the first subject last, so `load` can reuse those recordings.
         self._unused = {next(iter(self.dataset.files)): recordings}
         return found, FrontEnd(layout, preprocess, self.features)
 
@@ -130,7 +131,7 @@ class WindowedData:
         )
 
     def background_of(self, fold: Fold) -> Background | None:
-        """The given everyday activity or else what was recorded of the fold's training subjects."""
+        """A fold's everyday activity: the given one, or else that of its training subjects."""
         given, subjects = self.background, tuple[str, ...]()
         if isinstance(given, bool) or (isinstance(given, str) and given == "none"):
             return None
@@ -144,7 +145,10 @@ class WindowedData:
         return self._backgrounds[subjects]
 
     def _background_windows(self, fold: Fold, device: str) -> SubjectWindows | None:
-        """A fold that tests nothing learns from the held-out part too."""
+        """The windows of everyday activity that a fold trains on, with their features.
+
+        Part of the activity is held out for testing, unless the fold has no test trials.
+        """
         if not (background := self.background_of(fold)):
             return None
         key = id(background), bool(fold.test), device
@@ -158,13 +162,14 @@ class WindowedData:
         return self._everyday[1]
 
     def recordings(self, subject: str) -> list[Recording]:
+        """Read one subject's recordings, with their trials cut as the split asks."""
         with warnings.catch_warnings(action="ignore", category=EmgnetWarning):  # as in the survey
             return self.split.cut(self.dataset.load(subject))
 
     def load(
         self, fold: Fold, device: str, inspect: Callable[[str, SubjectWindows], None] | None = None
     ) -> FoldData:
-        """A fold's windows. Those of its subjects are kept for the next fold, and no others.
+        """Compute a fold's windows. Only its own subjects stay in memory for the next fold.
 
         Args:
             inspect: Called for each subject that is read, while its signal is still in memory.

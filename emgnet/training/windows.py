@@ -19,19 +19,23 @@ from emgnet.training.cache import FeatureCache
 
 
 class SubjectWindows:
-    """Windows lie where a stream would put them: on multiples of the step.
+    """The windows of one subject's trials: where each lies, its features and its label.
+
+    Windows start on multiples of the step, where a stream would put them.
 
     Attributes:
         trials: For each segment, its trial.
         segment: For each window, its segment.
         start: For each window, its first sample in its recording.
         position: The same in `filtered`, where the recordings stand end to end.
-        room: For each window, the offsets up to the next one, or up to the end of its stretch.
-            A continuous target holds for no other offset.
+        room: For each window, the number of starts that training may draw from: its own and the
+            later ones before the next window, within the trial. It is 1 for a regression, whose
+            target is that of one sample.
         levels: On a grid or for a regression, each window's log RMS by channel, after `compute`.
-        health, character: For each window, what the guard and adaptation see, likewise.
+        health, character: After `compute`, each window's signal quality for the guard, and its
+            values for the `Pattern`. The functions of these names in `dsp` compute them.
         recording: For each window, the index of its recording.
-        marks: For each window, what the task needs to label it.
+        marks: For each window, the result of `Task.marks`, such as a regression's targets.
     """
 
     def __init__(
@@ -64,6 +68,7 @@ class SubjectWindows:
 
     @cached_property
     def filtered(self) -> Tensor:
+        """`(channels, time)`: all recordings, filtered and joined end to end."""
         out = np.zeros((len(self.front.layout.channels), self.edges[-1]), np.float32)
         for recording, offset in zip(self.recordings, self.edges, strict=False):
             for a, b in recording.stretches():  # as in a stream, filters start afresh after a loss
@@ -71,7 +76,7 @@ class SubjectWindows:
         return torch.from_numpy(out).to(self.device)
 
     def compute(self, cache: FeatureCache, keep_signal: bool = False) -> None:
-        """Compute or fetch each feature set, then let go of the signals."""
+        """Compute the features, or fetch them from the cache. Then free the signals' memory."""
         filtered = self.filtered
         self._measure(filtered.cpu().numpy())
         if self.front.layout.grid or self.task.continuous:
@@ -95,6 +100,7 @@ class SubjectWindows:
         self.recordings = []
 
     def _measure(self, filtered: np.ndarray) -> None:
+        """Fill `health` and `character` for every window."""
         layout, end = self.task.newest(self.front.layout), self.front.layout.samples
         describe, older = Describer(layout), end - layout.samples
         basis, shape = hum_basis(layout.samples, layout.rate_hz), (len(self.start), len(filtered))
@@ -131,6 +137,7 @@ class SubjectWindows:
         return np.flatnonzero(chosen)
 
     def values(self, index: np.ndarray) -> Tensor:
+        """`(windows, features)` for the windows at `index`."""
         if self._values is None:
             return self.front.extract(self.filtered, self.position[index])
         return self._values[torch.from_numpy(index).to(self.device)]
