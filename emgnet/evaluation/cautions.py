@@ -1,4 +1,4 @@
-"""What a reader must be told beside a score: that classes are unequal, or that it is a guess."""
+"""Warnings beside a score, such as that classes are unequal, or that it is at chance level."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,19 +8,21 @@ import numpy as np
 from emgnet.core.errors import listing
 from emgnet.evaluation.metrics import task_of
 
-_LEAST_MARGIN = 0.05  # over chance; windows of one trial are too alike for less to mean anything
+_LEAST_MARGIN = 0.05  # of a score over chance; less means nothing, as windows are correlated
 
 
 def _tested(folds: list[dict[str, Any]]) -> np.ndarray:
-    """`(folds, classes)`: the test windows that got a gesture."""
+    """`(folds, classes)`: each true class's number of test windows that got a gesture."""
     return np.array([np.sum(fold["confusion_matrix"], 1) for fold in folds])
 
 
 def _chance(folds: list[dict[str, Any]]) -> float:
+    """The balanced accuracy of guessing: one over the number of tested classes."""
     return float(np.mean(1 / np.count_nonzero(_tested(folds), 1).clip(min=1)))
 
 
 def has_unequal_classes(results: Mapping[str, Any]) -> bool:
+    """Whether always naming the commonest gesture scores well above guessing."""
     even = _chance(results["folds"])
     return bool(results["summary"]["majority_accuracy"] > min(1.5 * even, even + 0.1))
 
@@ -35,7 +37,7 @@ def _is_guessing(folds: list[dict[str, Any]], method: Mapping[str, Any]) -> bool
 
 
 def cautions(results: Mapping[str, Any]) -> list[str]:
-    """Sentences for the terminal and the report."""
+    """The warnings that apply to a run's results, as sentences for the terminal and the report."""
     if task_of(results) == "regression":
         return [
             "This R² is no better than always answering the mean. Check that the targets vary and "

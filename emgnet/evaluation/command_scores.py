@@ -18,7 +18,7 @@ from emgnet.evaluation.false_activations import in_background
 from emgnet.evaluation.metrics import OUTCOMES
 from emgnet.training.datamodule import EMGDataModule
 
-_EARLY_S, _LATE_S = 0.2, 0.7  # from a movement's end: where its decision is expected
+_EARLY_S, _LATE_S = 0.2, 0.7  # a decision is expected this long before to after a movement's end
 
 
 class Played(NamedTuple):
@@ -44,6 +44,7 @@ def by_trial(decisions: list[Decision], played: list[Played]) -> list[list[Decis
 
 
 def outcome(gesture: str, activations: list[Decision]) -> str:
+    """Which of `OUTCOMES` a trial of `gesture` has, given the activations in it."""
     if len(activations) == 1:
         return "right" if activations[0].gesture == gesture else "wrong"
     return "doubled" if activations else "missed"
@@ -100,6 +101,7 @@ def score_commands(
 def _test_trials(
     recordings: list[Recording], tested: set[Trial]
 ) -> list[list[tuple[Trial, np.ndarray]]]:
+    """The tested trials with their signals, in a list for each session."""
     sessions = defaultdict(list)
     for recording in recordings:
         for segment in recording.segments:
@@ -112,7 +114,7 @@ def _test_trials(
 def end_to_end(
     trials: list[tuple[Trial, np.ndarray]], task: Commands, rate_hz: float
 ) -> tuple[np.ndarray, list[Played]]:
-    """One signal, with enough rest at its end for the last decision."""
+    """Join trials into one signal, and say where each lies. Rest is added for the last decision."""
     played, at = [], 0
     for trial, signal in trials:
         end_s = (at + movement_end(signal, rate_hz)) / rate_hz
@@ -125,6 +127,7 @@ def end_to_end(
 
 
 def _shares(results: list[tuple[Played, list[Decision]]]) -> dict[str, float | None]:
+    """The share of the commands' trials that has each of `OUTCOMES`."""
     found = [outcome(own.trial.gesture, said) for own, said in results if own.end_s is not None]
     return {name: found.count(name) / len(found) if found else None for name in OUTCOMES}
 
@@ -132,6 +135,7 @@ def _shares(results: list[tuple[Played, list[Decision]]]) -> dict[str, float | N
 def summed_up(
     results: list[tuple[Played, list[Decision]]], classes: Sequence[str]
 ) -> dict[str, Any]:
+    """A fold's scores from its trials' activations: outcomes, confusions and timing."""
     counts = np.zeros((len(classes), len(classes)), int)
     for own, said in results:
         for decision in said:

@@ -25,6 +25,8 @@ S = TypeVar("S", bound=Settings)
 
 
 class _Top(Settings):
+    """The config's top-level keys."""
+
     out: Text
     seed: Natural
     final_fit: bool
@@ -58,7 +60,7 @@ def plain(config: DictConfig) -> dict[str, Any]:
 
 
 def instance(base: type[S], values: Any) -> S:
-    """An object of the class that `_target_` names. One that is made already is passed on."""
+    """An object of the class that `values["_target_"]` names, or `values` if it is a `base`."""
     if isinstance(values, base):
         return values
     if not issubclass(kind := _class_of(base.key, values), base):
@@ -83,6 +85,7 @@ def _class_of(key: str, values: Any) -> type:
 
 
 def build(config: dict[str, Any]) -> "Experiment":
+    """The `Experiment` that a config describes. Bad settings raise `EmgnetError`."""
     top = _Top.from_settings(config)
     dataset, trainer = instance(Dataset, top.data), TrainerOptions.of(top.trainer)
     light: dict[str, Any] = {

@@ -28,7 +28,7 @@ from emgnet.training.trackers import CsvTracker, Tracker, Tracking
 from emgnet.training.train import train_and_refit
 from emgnet.training.windows import SubjectWindows
 
-_MAY_LEAK = (
+_LEAK_WARNING = (
     "model= is a module that emgnet has trained, so its weights may have seen the test trials, and "
     "the score may be too high. Pass a factory: model=lambda inputs, classes: Net(inputs, classes)."
 )
@@ -73,7 +73,10 @@ class Experiment:
         )
 
     def check(self) -> Model:
-        """Refuse what would fail later, and return a model. Only a factory waits for the data."""
+        """Refuse settings that would fail later, and return a model.
+
+        The data is read here only if a factory or a pretrained network needs its sizes.
+        """
         windowed = self.data.windowed
         if windowed.task.continuous:
             given = {key: getattr(self, key) for key in ("rest", "unfamiliar", "pretrained")}
@@ -113,7 +116,7 @@ class Experiment:
         windowed, start = self.data.windowed, self.pretrained
         folds, gestures = windowed.folds, windowed.survey.classes
         if isinstance(model, Custom) and was_trained(model):
-            windowed.warnings.append(_MAY_LEAK)
+            windowed.warnings.append(_LEAK_WARNING)
         for fold in folds:
             windowed.background_of(fold)  # which refuses one that does not suit
             if (
@@ -191,12 +194,16 @@ class Experiment:
         return decoder, {"result": result, "predictions": rows, "illustrations": drawn}
 
     def _draw(self, subject: str, windows: SubjectWindows) -> None:
+        """Keep the numbers for the report's pictures, while the subject's signal is in memory."""
         windowed = self.data.windowed
         example = subject == windowed.folds[0].subject
         self._drawn[subject] = illustrations.of(windows, windowed.survey.classes, example)
 
     def _calibrated(self, decoder: Decoder, fold: Fold) -> Decoder:
-        """The subject is read again, as a shifted grid changes the features."""
+        """The decoder, calibrated on the fold's calibration trials.
+
+        The subject is read again, as a shifted grid changes the features.
+        """
         windowed = self.data.windowed
         windows = SubjectWindows(windowed.recordings(fold.subject), windowed.front, "cpu")
         index = windows.select(fold.calibration)

@@ -9,7 +9,7 @@ from emgnet.data.background import Background
 from emgnet.decoding.choosing import Assessment, Decision
 from emgnet.decoding.decoder import Decoder
 
-STRICTNESS = (-4.0, -2.0, 0.0, 2.0, 4.0)  # the points of the report's curve
+STRICTNESS = (-4.0, -2.0, 0.0, 2.0, 4.0)  # the values at which the report's curve has a point
 Decide = Callable[[list[Assessment], float], list[Decision]]
 
 
@@ -26,7 +26,7 @@ def in_background(
     Args:
         decide: Turns a recording's assessments into decisions, at a strictness.
         found: The share of the test gestures that are found at a strictness.
-        rest: The gesture that is no activation.
+        rest: The name of the rest gesture, which does not count as an activation.
     """
     hours: dict[str, float] = defaultdict(float)
     counts = {value: Counter[tuple[str, str]]() for value in STRICTNESS}

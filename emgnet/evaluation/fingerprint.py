@@ -21,20 +21,23 @@ from emgnet.evaluation.experiment import Experiment
 from emgnet.models.base import Model
 from emgnet.models.custom import Custom
 
-_DEEPEST = 60
-_INSTALLED = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
-_NO_EFFECT = ("training", "trained_by_emgnet", "_abc_impl")
+_MOST_DEPTH = 60
+_LIBRARY_FOLDERS = (sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"))
+_IGNORED_ATTRIBUTES = ("training", "trained_by_emgnet", "_abc_impl")
 
 
 def fingerprints(experiment: Experiment, model: Model) -> dict[str, str]:
-    """By config key. What is emgnet's own has none, as its settings say it all."""
+    """A hash of the user's objects under each config key.
+
+    emgnet's own objects have none, as their settings describe them fully.
+    """
     windowed, start, trainer = experiment.data.windowed, experiment.pretrained, experiment.trainer
     callbacks = trainer.callbacks or []
     listed = callbacks.values() if isinstance(callbacks, dict) else callbacks
     objects = {
-        "model": _users([model.module if isinstance(model, Custom) else model]),
-        "features": _users(windowed.features),
-        "augment": _users(windowed.augment),
+        "model": _user_defined([model.module if isinstance(model, Custom) else model]),
+        "features": _user_defined(windowed.features),
+        "augment": _user_defined(windowed.augment),
         "trainer": [vars(c) for c in (*listed, *trainer.others.values()) if hasattr(c, "__dict__")],
         "pretrained": start and [start.classes, start.classifier.state_dict()],
         "background": [own.digest for own in map(windowed.background_of, windowed.folds) if own],
@@ -42,8 +45,8 @@ def fingerprints(experiment: Experiment, model: Model) -> dict[str, str]:
     return {key: fingerprint(value) for key, value in objects.items() if value}
 
 
-def _users(parts: Any) -> list[Any]:
-    """The user's objects, and of those that have settings only the class."""
+def _user_defined(parts: Any) -> list[Any]:
+    """The parts that the user defined. Of a `Settings` object only the class is taken."""
     kinds = (type(part) if isinstance(part, Settings) else part for part in parts)
     return [k for k in kinds if not (isinstance(k, type) and k.__module__.startswith("emgnet."))]
 
@@ -56,6 +59,7 @@ def fingerprint(value: Any) -> str:
 
 
 def _pieces(value: Any, seen: dict[int, Any], depth: int) -> Iterator[str | bytes]:
+    """The texts and bytes to hash for `value` and, recursively, for all that it holds."""
     yield type(value).__name__
     if value is None or isinstance(value, str | bytes | int | float | complex):
         yield repr(value)
@@ -75,16 +79,16 @@ def _pieces(value: Any, seen: dict[int, Any], depth: int) -> Iterator[str | byte
         yield from (f"{value.shape}{value.dtype}", value.tobytes())
     elif isinstance(value, set | frozenset):
         yield from sorted("".join(map(str, _pieces(one, {}, depth + 1))) for one in value)
-    elif depth < _DEEPEST and (id(value) not in seen or isinstance(value, tuple)):
+    elif depth < _MOST_DEPTH and (id(value) not in seen or isinstance(value, tuple)):
         seen[id(value)] = value  # held, so that no other object gets its id
         for part in _parts(value):
             yield from _pieces(part, seen, depth + 1)
 
 
 def _parts(value: Any) -> list[Any]:
-    """What decides how `value` behaves."""
+    """The objects that decide how `value` behaves, such as its items, attributes or code."""
     if isinstance(value, Mapping):
-        return [part for k, v in value.items() if k not in _NO_EFFECT for part in (k, v)]
+        return [part for k, v in value.items() if k not in _IGNORED_ATTRIBUTES for part in (k, v)]
     if isinstance(value, list | tuple):
         return list(value)
     if isinstance(value, CodeType):
@@ -112,6 +116,7 @@ def _parts(value: Any) -> list[Any]:
 
 
 def _of_function(function: FunctionType) -> list[Any]:
+    """`_parts` for a function: its code, defaults, closure and the globals that it uses."""
     cells = [cell.cell_contents for cell in function.__closure__ or () if "empty" not in repr(cell)]
     if _is_installed(function.__globals__.get("__name__", "")):  # perhaps a decorator's wrapper
         return [function.__qualname__, [cell for cell in cells if isinstance(cell, FunctionType)]]
@@ -126,12 +131,14 @@ def _of_function(function: FunctionType) -> list[Any]:
 
 
 def _names(code: CodeType) -> list[str]:
+    """The global and attribute names that `code` uses, those of nested functions included."""
     inner = (_names(own) for own in code.co_consts if isinstance(own, CodeType))
     return sorted({*code.co_names}.union(*inner))
 
 
 def _is_installed(module: str) -> bool:
+    """Whether a module belongs to emgnet, Python or an installed library, and not to the user."""
     file = getattr(sys.modules.get(module), "__file__", None) or ""
     top = module.partition(".")[0]
     known = top == "emgnet" or top in sys.stdlib_module_names
-    return known or file.startswith(_INSTALLED) or "-packages" in file
+    return known or file.startswith(_LIBRARY_FOLDERS) or "-packages" in file

@@ -1,4 +1,4 @@
-"""A run's folder: its claim on one set of settings, its progress, and its results."""
+"""A run's folder: the settings that it was begun with, its progress, and its results."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -108,7 +108,10 @@ def claim(
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """The system releases this lock when its process dies, however that happens."""
+    """Hold the folder's lock, so that no other run writes to it.
+
+    The system releases the lock when its process dies, however that happens.
+    """
     from filelock import FileLock, Timeout
 
     folder.mkdir(parents=True, exist_ok=True)

@@ -18,7 +18,11 @@ _MOST_SESSIONS = 3
 
 
 def of(windows: SubjectWindows, classes: list[str], example: bool) -> dict[str, Any]:
-    """Denoising by gesture and, for the `example` subject, one window and the maps."""
+    """The numbers for a subject's pictures.
+
+    They are the effect of denoising on each gesture and, if this is the `example` subject, one
+    window and the activation maps.
+    """
     index = windows.select(windows.trials, overlap=False, unmarked=windows.task.continuous)
     labels = windows.labels(index, classes)
     gestures = {}
@@ -37,7 +41,7 @@ def of(windows: SubjectWindows, classes: list[str], example: bool) -> dict[str, 
 
 
 def _maps(windows: SubjectWindows, classes: list[str]) -> dict[str, Any]:
-    """By session and gesture: the mean map, and its cell histograms."""
+    """The mean activation map and its HOG cell histograms, by session and gesture."""
     front = windows.front
     given = next((f for f in front.features if isinstance(f, MapFeature)), None)
     mapper = given or Intensity(envelope="none")
@@ -79,6 +83,7 @@ def _denoising(windows: SubjectWindows, index: np.ndarray) -> dict[str, float | 
 
 
 def _window(windows: SubjectWindows, i: int) -> dict[str, Any]:
+    """One channel of window `i`: raw, cleaned and, for HHT features, split into IMFs."""
     front, layout = windows.front, windows.front.layout
     filtered = next(front.windows(windows.filtered, [windows.position[i]]))[0]
     channel = int(filtered.std(1).argsort()[len(filtered) // 2])

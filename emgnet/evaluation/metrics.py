@@ -18,13 +18,13 @@ METRICS = (
     "majority_accuracy",
 )
 BY_CLASS = METRICS[2:6]
-OUTCOMES = ("right", "wrong", "missed", "doubled")  # of a command
-FITS = ("r2", "mae", "baseline_r2", "baseline_mae")  # of a regression
-# By task; the first is the headline.
+OUTCOMES = ("right", "wrong", "missed", "doubled")  # of a command's trial
+FITS = ("r2", "mae", "baseline_r2", "baseline_mae")  # the scores of a regression
+# The scores in a run's summary, by task. The first of each is the headline.
 SUMMARIES = {"gestures": METRICS, "commands": OUTCOMES, "regression": FITS}
 ERROR_BINS = 20
-THRESHOLDS = np.arange(100) / 100
-_LONGEST_SMOOTHING = 40
+THRESHOLDS = np.arange(100) / 100  # of confidence, for the report's curve of rejection
+_MOST_SMOOTHED_WINDOWS = 40
 
 
 def task_of(results: Mapping[str, Any]) -> str:
@@ -32,7 +32,7 @@ def task_of(results: Mapping[str, Any]) -> str:
 
 
 def metrics_of(results: Mapping[str, Any]) -> tuple[str, ...]:
-    """The names in a run's summary."""
+    """The names of the scores in a run's summary."""
     return SUMMARIES[task_of(results)]
 
 
@@ -42,14 +42,15 @@ def validation_of(results: Mapping[str, Any]) -> str:
 
 
 def confusion(true: np.ndarray, predicted: np.ndarray, classes: int) -> np.ndarray:
-    """Counts, with a row for each true class."""
+    """The confusion matrix: counts, with a row for each true class."""
     return np.bincount(true * classes + predicted, minlength=classes**2).reshape(classes, classes)
 
 
 def by_class(counts: np.ndarray, actual: np.ndarray) -> dict[str, np.ndarray]:
-    """NaN for a class that was not tested. One that is never predicted has precision 0.
+    """Each class's one-vs-rest accuracy, precision, sensitivity and specificity.
 
-    `actual` counts each class's windows, those without a gesture too.
+    `counts` is the confusion matrix. `actual` counts each class's windows, those without a gesture
+    too. A class that was not tested gets NaN, and one that is never predicted has precision 0.
     """
     hits, claimed, total = counts.diagonal(), counts.sum(0), actual.sum()
     rejections = total - actual - claimed + hits
@@ -63,9 +64,10 @@ def by_class(counts: np.ndarray, actual: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def score(true: np.ndarray, probabilities: np.ndarray, segment: np.ndarray) -> dict[str, Any]:
-    """`segment` tells which windows belong together; no vote or average crosses its changes.
+    """All scores of a fold, from each window's true class and `(windows, classes)` probabilities.
 
-    A window that was silenced has probabilities of zero, and counts as wrong.
+    `segment` numbers each window's trial; no vote or average crosses from one to the next. A window
+    without a decision has probabilities of zero, and counts as wrong.
     """
     classes = probabilities.shape[1]
     predicted = _best(probabilities)
@@ -98,19 +100,19 @@ def completed(fold: dict[str, Any]) -> dict[str, Any]:
 
 
 def _best(probabilities: np.ndarray) -> np.ndarray:
-    """Each row's likeliest class, or -1 if it was silenced."""
+    """Each window's likeliest class, or -1 if its probabilities are all zero."""
     return np.where(probabilities.max(1) > 1e-9, probabilities.argmax(1), -1)
 
 
 def _vote(probabilities: np.ndarray) -> int:
-    """The majority; a tie goes to the higher mean probability."""
+    """The class that most windows vote for. A tie goes to the higher mean probability."""
     votes = np.bincount(_best(probabilities) + 1, minlength=probabilities.shape[1] + 1)
     return int((votes + np.r_[0, probabilities.mean(0) / 2]).argmax()) - 1
 
 
 def _smoothed(trials: list[tuple[int, np.ndarray]]) -> list[float]:
     """Accuracy when 1, 2, 3... successive windows are averaged, while most trials are that long."""
-    longest = min(_LONGEST_SMOOTHING, int(np.median([len(p) for _, p in trials])))
+    longest = min(_MOST_SMOOTHED_WINDOWS, int(np.median([len(p) for _, p in trials])))
     sums = [(label, np.pad(p, ((1, 0), (0, 0))).cumsum(0, np.float64)) for label, p in trials]
     return [
         float(np.concatenate([_best(s[n:] - s[:-n]) == label for label, s in sums]).mean())
@@ -119,7 +121,11 @@ def _smoothed(trials: list[tuple[int, np.ndarray]]) -> list[float]:
 
 
 def _confidence(true: np.ndarray, probabilities: np.ndarray) -> dict[str, Any]:
-    """Counts that can be added over folds: for rejection, and for outputs against targets."""
+    """The numbers behind the report's plots of confidence.
+
+    They are the windows accepted, and rightly so, at each of `THRESHOLDS`, and how the
+    probabilities compare with one-hot targets.
+    """
     accepted = probabilities.max(1) >= THRESHOLDS[:, None]
     right = _best(probabilities) == true
     target = np.eye(probabilities.shape[1], dtype=bool)[true]
@@ -150,13 +156,13 @@ def by_subject(folds: list[dict[str, Any]], *keys: str) -> dict[str, np.ndarray]
 
 
 def mean_sd(values: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Over the first axis, without NaN. The SD of a single value is NaN."""
+    """The mean and SD over the first axis, ignoring NaN. The SD of a single value is NaN."""
     array = np.ma.masked_invalid(np.array(list(values), float))
     return np.ma.filled(array.mean(0), np.nan), np.ma.filled(array.std(0, ddof=1), np.nan)
 
 
 def mean_of(trees: list[Any]) -> Any:
-    """The mean of each number in like dicts. Null counts as absent."""
+    """The mean of each number over nested dicts of the same form. None counts as absent."""
     if isinstance(trees[0], dict):
         keys = dict.fromkeys(key for tree in trees for key in tree)
         return {key: mean_of([tree[key] for tree in trees if key in tree]) for key in keys}

@@ -26,6 +26,7 @@ def groups() -> dict[str, list[str]]:
 
 
 def _quoted(text: str) -> str:
+    """`text` as a quoted string of Hydra's override grammar, unless it is one already."""
     if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
         return text
     text = re.sub(r"(\\*)\$\{", r"\1\1\\${", text)  # not an interpolation

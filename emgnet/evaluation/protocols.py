@@ -16,10 +16,10 @@ class Task(NamedTuple):
     published: tuple[tuple[float, str], ...] = ()
 
 
-_CIIL = "window.length_ms=200"
+_CIIL_OVERRIDES = "window.length_ms=200"
 _LEADERBOARD = "the best of LibEMG's leaderboard, on the data of Campbell et al. 2024"
-_FRAMES = "window.length_ms=150 split=odd_even"
-_CAPGMYO = "Geng et al. 2016, ConvNet, as quoted by Jaber, Rashid and Fortuna 2019"
+_CAPGMYO_OVERRIDES = "window.length_ms=150 split=odd_even"
+_CAPGMYO_SOURCE = "Geng et al. 2016, ConvNet, as quoted by Jaber, Rashid and Fortuna 2019"
 
 TASKS = {
     "fingers": Task("fingers", published=((84.5, "Azhiri et al. 2022, with 300 ms of signal"),)),
@@ -29,17 +29,19 @@ TASKS = {
     "ninapro_db5": Task("ninapro_db5"),
     "flexemg": Task("flexemg", "window.length_ms=200"),
     "flexemg_new_day": Task("flexemg", "split=cross_session"),
-    "capgmyo_a": Task("capgmyo_a", _FRAMES, ((99.5, _CAPGMYO),)),
-    "capgmyo_b": Task("capgmyo_b", f"{_FRAMES} data.sessions=2", ((98.6, _CAPGMYO),)),
-    "capgmyo_c": Task("capgmyo_c", _FRAMES, ((99.2, _CAPGMYO),)),
+    "capgmyo_a": Task("capgmyo_a", _CAPGMYO_OVERRIDES, ((99.5, _CAPGMYO_SOURCE),)),
+    "capgmyo_b": Task(
+        "capgmyo_b", f"{_CAPGMYO_OVERRIDES} data.sessions=2", ((98.6, _CAPGMYO_SOURCE),)
+    ),
+    "capgmyo_c": Task("capgmyo_c", _CAPGMYO_OVERRIDES, ((99.2, _CAPGMYO_SOURCE),)),
     "myo_armband": Task(
         "myo_armband",
         "window.length_ms=260 window.step_ms=25",
         ((98.31, "Côté-Allard et al. 2019, with pretraining on 19 other people"),),
     ),
     "myo_readings": Task("myo_readings"),
-    "ciil_shift": Task("ciil_shift", _CIIL, ((51.0, _LEADERBOARD),)),
-    "ciil_minimal": Task("ciil_minimal", _CIIL, ((80.0, _LEADERBOARD),)),
+    "ciil_shift": Task("ciil_shift", _CIIL_OVERRIDES, ((51.0, _LEADERBOARD),)),
+    "ciil_minimal": Task("ciil_minimal", _CIIL_OVERRIDES, ((80.0, _LEADERBOARD),)),
     "intensity": Task(
         "intensity",
         "window.length_ms=200",

@@ -12,19 +12,22 @@ from emgnet.dsp.fit_scores import r2
 from emgnet.training.datamodule import EMGDataModule
 from emgnet.training.windows import SubjectWindows
 
-_RIDGE = 1.0
-_TRACE_S, _TRACED_OUTPUTS = 90, 6
+_BASELINE_RIDGE = 1.0
+_TRACE_S, _TRACED_OUTPUTS = 90, 6  # the most seconds and outputs in the report's plot
 
 
 def value_columns(outputs: Sequence[str]) -> list[str]:
-    """Those that follow the usual columns of `predictions.csv`."""
+    """The columns that a regression adds to `predictions.csv`."""
     return [f"{kind}_{name}" for kind in ("true", "predicted") for name in outputs]
 
 
 def score_regression(
     decoder: Decoder, data: EMGDataModule, windows: SubjectWindows
 ) -> tuple[dict[str, Any], list[list[Any]]]:
-    """As `score_fold`. A window that the guard silenced is scored as the training mean."""
+    """A regression's scores on one fold, and a row of `predictions.csv` for each window.
+
+    A window that the guard rejects is scored as if the training mean had been predicted.
+    """
     fold, layout, fold_data = data.fold, data.layout, data.load()
     if not len(index := windows.select(fold.test)):
         raise EmgnetError(
@@ -69,7 +72,7 @@ def _ridge(x: np.ndarray, y: np.ndarray, tested: np.ndarray) -> np.ndarray:
     """The baseline's predictions: ridge regression on one window's standardised log RMS."""
     centre, spread, mean = x.mean(0, np.float64), x.std(0, np.float64), y.mean(0, np.float64)
     x, tested = ((own - centre) / np.where(spread > 1e-6, spread, np.inf) for own in (x, tested))
-    slopes = np.linalg.solve(x.T @ x + _RIDGE * np.eye(x.shape[1]), x.T @ (y - mean))
+    slopes = np.linalg.solve(x.T @ x + _BASELINE_RIDGE * np.eye(x.shape[1]), x.T @ (y - mean))
     predicted: np.ndarray = tested @ slopes + mean
     return predicted
 
@@ -81,7 +84,7 @@ def _numbers(values: np.ndarray) -> list[float | None]:
 def _trace(
     decoder: Decoder, true: np.ndarray, found: np.ndarray, segment: np.ndarray
 ) -> dict[str, Any]:
-    """For the report: the first test windows of the outputs that vary most."""
+    """True and predicted values for the report's plot, of the outputs that vary most."""
     step_s = decoder._front.layout.step / decoder.rate_hz
     shown = slice(round(_TRACE_S / step_s))
     outputs = sorted(np.argsort(-true.var(0))[:_TRACED_OUTPUTS])

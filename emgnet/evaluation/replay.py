@@ -16,19 +16,20 @@ _TIMELINE_S = 240
 
 
 class Replay:
-    """A stream begins anew with each session. Within one, it keeps what it has learned.
+    """Plays a fold's test recordings through `Decoder.stream`, and keeps what it gives.
 
-    Cut trials are played in a random order, so that it gives nothing away. Continuous recordings
-    are played as they were recorded.
+    Each session gets a new stream, which keeps what it learns from one recording to the next. Files
+    of single trials are played in a random order, so that their order cannot reveal the gesture.
+    Continuous recordings are played as they were recorded.
 
     Args:
         index: The test windows among `windows`.
         rest: The class that is rest, if the wearer's scores are wanted.
 
     Attributes:
-        probabilities: Each test window's; zeros if it was silenced.
-        unfamiliar: Whether each was rejected as unfamiliar.
-        wearer: The wearer's scores, plain and with `steady`, if there are cues.
+        probabilities: `(test windows, outputs)`; zeros where the signal was lost or faulty.
+        unfamiliar: Whether each test window was rejected as unfamiliar.
+        wearer: The scores of a `Tally`, without and with `steady`, if there are cues.
         timeline: Cues and decisions of the first minutes.
     """
 
@@ -74,6 +75,7 @@ class Replay:
     def decide(
         self, assessed: list[Assessment], strictness: float = 0.0, steady: bool = True
     ) -> list[Decision]:
+        """The decisions that a stream with these options makes of one recording's windows."""
         chooser = Chooser(self._layout, self._decoder._labels, steady=steady, strictness=strictness)
         return list(map(chooser, assessed))
 
@@ -85,6 +87,7 @@ class Replay:
         return tally.scores()["gestures_found"]
 
     def _count(self, recording: Recording, tested: np.ndarray, assessed: list[Any]) -> None:
+        """Add a recording's tested cues to the tallies and, while it is short, the timeline."""
         rate_hz = self._layout.rate_hz
         cues: list[Segment] = [
             cue

@@ -12,7 +12,7 @@ from emgnet.decoding.decoder import Decoder
 from emgnet.evaluation.cautions import cautions
 from emgnet.evaluation.metrics import metrics_of, shown, validation_of
 
-_TEXT = ("fold", "subject", "session", "gesture", "predicted")
+_TEXT_COLUMNS = ("fold", "subject", "session", "gesture", "predicted")
 
 
 class Results:
@@ -43,7 +43,9 @@ class Results:
         columns += ["test_windows", *metrics[6:]]
         self.folds = pd.DataFrame(content["folds"], columns=columns)
         self.predictions = pd.read_csv(
-            folder / "predictions.csv", converters=dict.fromkeys(_TEXT, unescaped), na_filter=False
+            folder / "predictions.csv",
+            converters=dict.fromkeys(_TEXT_COLUMNS, unescaped),
+            na_filter=False,
         )
         if self.outputs:  # a silenced window has no values
             numbers = self.predictions.columns[-len(self.outputs) :]

@@ -29,6 +29,7 @@ from emgnet.evaluation.scoring import PREDICTION_COLUMNS
 from emgnet.training.trackers import RunInfo, Tracking
 from emgnet.training.train import CHECKPOINTS
 
+# Groups of scores that only some runs have. Each is averaged over the folds.
 _EXTRAS = ("wearer", "unfamiliar", "pretraining", "background", "timing")
 _LIBRARIES = ("torch", "lightning", "numpy", "scipy", "numba")
 
@@ -70,7 +71,7 @@ def run(
         files.refuse_other(folder, files.SETTINGS, identity)
         files.claim(folder, identity, windowed.survey.digest, fingerprints(experiment, model))
         results = files.read_results(folder) if finished.exists() else {}
-        # The progress folder goes last, so that a run that was not logged to its end has one.
+        # The progress folder is deleted last. If it exists, logging has not finished.
         if results and results["config"]["logger"] == config["logger"] and not progress.exists():
             print(f"{folder} was already finished.", file=sys.stderr)
         else:
@@ -103,6 +104,7 @@ def run(
 
 
 def _record(folder: Path, fold: Fold) -> Path:
+    """The path of the file that holds a finished fold's scores and predictions."""
     return folder / files.PROGRESS / f"{fold.name}.json"
 
 
@@ -118,6 +120,7 @@ def _run_folds(
     verbose: bool,
     decoders: dict[str, Decoder] | None,
 ) -> None:
+    """Train, test and save the folds that are not finished yet, and log all of them."""
     remaining, checkpoints = _unfinished(folder, folds), folder / CHECKPOINTS
     if done := len(folds) - len(remaining):
         print(f"Resuming: {done} of {len(folds)} folds are finished.", file=sys.stderr)
@@ -142,6 +145,7 @@ def _run_folds(
 
 
 def _scores(result: Mapping[str, Any]) -> dict[str, float]:
+    """A fold's summary and validation scores, for the tracker."""
     names = (*chain(*SUMMARIES.values()), "validation_accuracy", "validation_r2")
     return {n: result[n] for n in names if result.get(n) is not None}
 

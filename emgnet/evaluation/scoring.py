@@ -18,7 +18,7 @@ from emgnet.training.windows import SubjectWindows
 PREDICTION_COLUMNS = (
     "fold", "subject", "session", "trial", "start_s", "gesture", "predicted", "confidence",
 )  # fmt: skip
-_TEST_BATCH = 512
+_BATCH_WINDOWS = 512
 
 
 def score_fold(
@@ -31,7 +31,8 @@ def score_fold(
 ) -> tuple[dict[str, Any], list[list[Any]]]:
     """The scores on the fold's test trials, and a row of `predictions.csv` for each window.
 
-    The features at hand serve, unless the decisions depend on what a stream has seen before.
+    Windows are decided from the features that are already computed. If decisions depend on the
+    past, as with a fault or `adapt`, the recordings are played through a stream instead.
     """
     if decoder._task.name == "commands":
         return score_commands(decoder, data, adapt=calibration == "online")
@@ -90,7 +91,7 @@ def window_probabilities(
 ) -> np.ndarray:
     """`(windows, classes)`, each window decided alone, on the device that has its features."""
     classifier = decoder._classifier.to(windows.device)
-    batches = np.array_split(index, -(-len(index) // _TEST_BATCH))
+    batches = np.array_split(index, -(-len(index) // _BATCH_WINDOWS))
     found = np.concatenate([classifier(windows.values(batch)).cpu().numpy() for batch in batches])
     classifier.cpu()
     return found

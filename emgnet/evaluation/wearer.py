@@ -1,4 +1,4 @@
-"""What a wearer feels in continuous use: false starts, missed gestures, and delay."""
+"""Scores of continuous use: false activations, missed gestures, and delay."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -15,9 +15,10 @@ _REACTION_S = 1.0  # after a cue to rest, in which the gesture may go on
 
 @dataclass
 class Tally:
-    """Counts over cues. An activation is a change of the decision to a gesture other than rest.
+    """Counts of activations, for the scores of continuous use.
 
-    No gesture counts as rest. A gesture is found if it is decided at least once during its cue.
+    An activation is a change of the decision to a gesture other than rest. A decision without a
+    gesture counts as rest. A gesture is found if it is decided at least once during its cue.
     """
 
     rest: str
@@ -28,7 +29,7 @@ class Tally:
     delays_s: list[float] = field(default_factory=list)
 
     def add(self, decisions: Sequence[Decision], cues: Sequence[Segment], rate_hz: float) -> None:
-        """One recording's decisions. Each belongs to the cue in which its window ends."""
+        """Count one recording's decisions. Each belongs to the cue in which its window ends."""
         times = np.array([decision.time_s for decision in decisions])
         said = np.array([self.rest, *(d.gesture or self.rest for d in decisions)], object)
         said, activates = said[1:], (said[1:] != said[:-1]) & (said[1:] != self.rest)
