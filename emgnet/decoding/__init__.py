@@ -1,1 +1,1 @@
-"""Running a trained decoder on a recording or a live stream, and calibrating it."""
+"""Running a trained decoder on a recording or a live stream."""

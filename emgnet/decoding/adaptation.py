@@ -1,7 +1,7 @@
 """Following the electrodes' place, the gain and slow drift, from the signal so far and no labels.
 
-Only held gestures teach (`holds.py`). They tell the place and the gain (`placement.py`), by which
-the window is turned and scaled back for the model. The model and the `Pattern` then decide
+It learns only from held gestures (`holds.py`). They give the place and the gain (`placement.py`),
+by which the window is turned and scaled back for the model. The model and the `Pattern` then decide
 together, and the pattern's mean of that gesture follows the window (`following.py`).
 """
 
@@ -24,8 +24,8 @@ from emgnet.decoding.profile import Describer, Pattern
 
 TUNING = Tuning()
 # The tuning, and the pattern's weight, once the electrodes are found to have moved.
-_MOVED, _MOVED_WEIGHT = Tuning(first_weight=1.0, known=np.inf), 1.5
-_RECENT = 3  # windows for which the background's probability is kept
+_MOVED_TUNING, _MOVED_WEIGHT = Tuning(first_weight=1.0, known=np.inf), 1.5
+_BACKGROUND_WINDOWS = 3  # the latest ones, whose background probability is kept
 _FORMAT = 2  # format 1 has sums of evidence for each place, where this keeps the holds themselves
 
 
@@ -38,7 +38,7 @@ class Adapter:
         self._holds, self._placement = Holds(pattern, layout), Placement(pattern, layout)
         classes, size = len(pattern.means), len(pattern.drift)
         self._learned = Learned(np.zeros(classes), np.zeros((classes, size)), np.zeros(classes))
-        self._background = np.zeros(_RECENT)  # its probability by the model, in the last windows
+        self._background = np.zeros(_BACKGROUND_WINDOWS)  # the model's latest probabilities
         self._anchor = 0  # the place at which the means were learned
         self._moved = self._placement.apart(0) > 0.5  # the model copes with less by itself
         self.pause()
@@ -75,6 +75,7 @@ class Adapter:
         return probabilities, distances
 
     def _place_by(self, hold: np.ndarray, new: bool) -> None:
+        """Give a hold to the `Placement`. If the place or gain changes, forget the drift."""
         placement, gain = self._placement, self._placement.gain
         placement.add(hold, new, meant=self._background.mean() < 0.5)
         if placement.gain != gain or placement.apart(self._anchor)[placement.place] >= 0.75:
@@ -88,6 +89,7 @@ class Adapter:
         change: np.ndarray,
         model: Callable[[np.ndarray], np.ndarray],
     ) -> tuple[np.ndarray, np.ndarray]:
+        """`follow` for windows among which the place and the gain stay the same."""
         pattern, placement = self._pattern, self._placement
         move, gain = placement.move[placement.place], GAINS[placement.gain]
         source = placement.sources[move if self._moved[placement.place] else 0]
@@ -95,24 +97,24 @@ class Adapter:
             windows = windows.take(source, 1) * np.float32(np.exp(-gain))
         probabilities = model(windows)
         if probabilities.shape[1] > len(pattern.means):
-            self._background = np.r_[self._background, probabilities[:, -1]][-_RECENT:]
+            self._background = np.r_[self._background, probabilities[:, -1]][-_BACKGROUND_WINDOWS:]
         z = values.take(placement.orders[move], 1) @ pattern.basis - gain * placement.louder
         centres = placement.centres[placement.fraction[placement.place]]
         # Validation chose the weight for the trained place. Far from it, the pattern knows best.
         weight = 1.0 if placement.place else float(pattern.weight)
         weight, tuning = (
-            (_MOVED_WEIGHT, _MOVED) if self._moved[placement.place] else (weight, TUNING)
+            (_MOVED_WEIGHT, _MOVED_TUNING) if self._moved[placement.place] else (weight, TUNING)
         )
         known = pattern.drift, pattern.quiet, weight, self._learned, tuning, self._pace
         return probabilities, follow(z, change, probabilities, centres, *known)
 
     def pause(self) -> None:
-        """After a gap, the gesture that was held is no longer known."""
+        """Forget the gesture that was being held, as after a gap in the signal."""
         self._holds.pause()
         self._background[:] = 0
         self._learned.recent[:] = 1 / len(self._learned.recent)
 
-    def _owner(self) -> np.ndarray:
+    def _decoder_hash(self) -> np.ndarray:
         return np.frombuffer(hashlib.sha256(self._pattern.means.tobytes()).digest(), np.uint8)
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -120,13 +122,13 @@ class Adapter:
             _read(path)  # nothing else is overwritten
         arrays = self._learned._asdict() | self._placement.kept._asdict()
         arrays |= {"chosen": np.array([self._placement.place, self._placement.gain, self._anchor])}
-        arrays |= {"format": np.array([_FORMAT]), "decoder": self._owner()}
+        arrays |= {"format": np.array([_FORMAT]), "decoder": self._decoder_hash()}
         with replacing(Path(path)) as draft:
             draft.write_bytes(safetensors.numpy.save(arrays | {"sha256": _digest(arrays)}))
 
     def load(self, path: str | PathLike[str]) -> None:
         stored = _read(path)
-        if not np.array_equal(stored["decoder"], self._owner()):
+        if not np.array_equal(stored["decoder"], self._decoder_hash()):
             raise EmgnetError(f"{path} is the state of another decoder. Name a new file.")
         self._placement.place, self._placement.gain, self._anchor = stored["chosen"][:3].tolist()
         for name, array in (self._learned._asdict() | self._placement.kept._asdict()).items():
@@ -139,6 +141,7 @@ def _digest(arrays: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def _read(path: str | PathLike[str]) -> dict[str, np.ndarray]:
+    """The arrays of a saved state. A damaged or newer file is refused."""
     try:
         arrays: dict[str, np.ndarray] = safetensors.numpy.load(Path(path).read_bytes())
         whole = np.array_equal(arrays.pop("sha256"), _digest(arrays))

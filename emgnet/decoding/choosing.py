@@ -44,9 +44,10 @@ class Decision:
 
 
 class Assessment(NamedTuple):
-    """A window's first sample, its probabilities unless it is lost or faulty, and its status.
+    """What a stream has found for one window, before a `Chooser` makes a decision of it.
 
-    The amplitude is measured only for a decoder that gives a strength.
+    `start` is the window's first sample. `probabilities` is None if it is lost or faulty. The
+    amplitude is measured only for a decoder that gives a strength.
     """
 
     start: int
@@ -56,24 +57,26 @@ class Assessment(NamedTuple):
 
 
 class Steadiness(NamedTuple):
-    """A gesture begins once its evidence has added up (Page's CUSUM). It lasts while it is likely.
+    """The constants of the option `steady`.
+
+    A gesture begins once its evidence has added up (Page's CUSUM). It lasts while it is likely.
 
     Evidence is a window's log odds plus `lenience`, at most `most`, for each 50 ms. A sure gesture
     thus begins after 200 ms, and a doubtful one later. Amid background activity, in which brief
     likenesses of a gesture are common, it takes up to a second.
     """
 
-    enough: float = 17.0
+    enough: float = 17.0  # the evidence at which a gesture begins
     most: float = 4.4
     lenience: float = 0.4
-    memory_s: float = 0.1  # of the running mean of the probabilities, which must keep above `stay`
-    stay: float = 0.1
-    busy_s: float = 5.0  # of the running mean of a background's probability
-    when_busy: float = 4.0  # times `enough`: the evidence that is needed besides, at its most
+    memory_s: float = 0.1  # the time constant of the probabilities' running mean
+    stay: float = 0.1  # a gesture ends when that mean falls below this
+    busy_s: float = 5.0  # the time constant of the background probability's running mean
+    when_busy: float = 4.0  # amid background, up to this many times `enough` is needed on top
 
 
 STEADY = Steadiness()
-_STRICTEST = 20  # the largest absolute `strictness`, in log odds
+_MOST_STRICTNESS = 20  # the largest absolute `strictness`, in log odds
 
 
 class Chooser:
@@ -95,7 +98,7 @@ class Chooser:
         steady: bool = False,
         strictness: float = 0.0,
     ) -> None:
-        if not abs(strictness) <= _STRICTEST:
+        if not abs(strictness) <= _MOST_STRICTNESS:
             raise EmgnetError(f"strictness={strictness} is out of range. Use -20 to 20.")
         if strictness and BACKGROUND not in classes:
             raise EmgnetError(
@@ -119,6 +122,7 @@ class Chooser:
         self._forget()
 
     def _forget(self) -> None:
+        """Reset the smoothing and debouncing, as after a lost or faulty window."""
         self._recent.clear()
         if self.meter:
             self.meter.forget()
@@ -159,7 +163,10 @@ class Chooser:
         )
 
     def _debounced(self, now: np.ndarray, status: Status) -> tuple[int, Status]:
-        """An unfamiliar window speaks for no gesture."""
+        """One step of `steady`: the index of the gesture to give, and its status.
+
+        An unfamiliar window is evidence for no gesture.
+        """
         support = now * (status == "ok")
         before = support if self.probabilities is None else self.probabilities
         self.probabilities = mean = before + self._share * (support - before)

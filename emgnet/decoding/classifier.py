@@ -1,4 +1,4 @@
-"""Everything that is learned from trials: scaling, the model, and how sure it may be."""
+"""All that a decoder learns from trials: the scaling, the model and its temperature."""
 
 import copy
 from typing import Any
@@ -15,7 +15,7 @@ from emgnet.features.scaler import BATCH, Scaler
 from emgnet.models.base import Model
 
 # Limits on the training examples that a decoder keeps: for each gesture, and in values overall.
-_REMEMBERED_A_CLASS, _REMEMBERED_VALUES = 60, 2**18
+_REMEMBERED_PER_CLASS, _REMEMBERED_VALUES = 60, 2**18
 
 
 class Classifier(Scaler):
@@ -28,13 +28,13 @@ class Classifier(Scaler):
         task: The name of what it was trained for.
         recipe: The model's settings before validation chose any.
         chosen: The settings that validation chose.
-        temperature: The divisor of the model's scores, which makes their softmax honest.
-        memory, memory_labels: A few staged training examples, for calibration.
+        temperature: The divisor of the model's scores, so that confidence matches accuracy.
+        memory, memory_labels: A few training examples, not yet standardised, for calibration.
         maps: On a grid, each class's mean log RMS by channel, for calibration.
         limits, pattern: For the guard, and for adaptation. Decoders of format 1 lack them.
         strength: The scale of each held gesture's strength. Formats 1 and 2 lack it.
-        people: Those that it was trained on, as `<data set>/<subject>`; empty for a user's files.
-        readout: Of a regression: turns the outputs, which are then no probabilities, into values.
+        people: The training subjects, as `<data set>/<subject>`; empty for a user's files.
+        readout: For a regression, the stage that turns the model's outputs into the targets.
         validation_score: Its accuracy or R² on validation trials, if it has just been trained.
     """
 
@@ -56,7 +56,7 @@ class Classifier(Scaler):
         self.eval()
 
     def scores(self, staged: Tensor) -> Tensor:
-        """The model's class scores for staged values."""
+        """The model's class scores, for features that have been through `Scaler.staged`."""
         if len(staged) > BATCH:
             return torch.cat([self.scores(part) for part in staged.split(BATCH)])
         with torch.no_grad():
@@ -76,7 +76,7 @@ class Classifier(Scaler):
     def remember(self, staged: Tensor, y: Tensor, gestures: int) -> None:
         """Keep evenly spaced examples of each gesture, and more of a background, which varies."""
         room = _REMEMBERED_VALUES // (staged.shape[1] * gestures)
-        each = max(2, min(_REMEMBERED_A_CLASS, room))
+        each = max(2, min(_REMEMBERED_PER_CLASS, room))
         counts = [each] * gestures + [each * max(gestures, 8)] * (self.classes - gestures)
         members = [((y == k).nonzero()[:, 0], count) for k, count in enumerate(counts)]
         kept = torch.cat([own[:: 1 + len(own) // (count + 1)] for own, count in members])

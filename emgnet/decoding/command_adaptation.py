@@ -25,16 +25,16 @@ _FORMAT = 1
 _GAINS = (1.0, 0.5, 2.0)  # the gains that are tried with each turn
 # Seconds between tests of the hypotheses; seconds for which a movement counts as evidence; and the
 # most movements kept.
-_LOOK_S, _MEMORY_S, _MOST_MOVEMENTS = 0.2, 60.0, 10
-_FOUND = 0.85  # a command counts as recognised above this probability
+_TEST_EVERY_S, _MEMORY_S, _MOST_MOVEMENTS = 0.2, 60.0, 10
+_FOUND_PROBABILITY = 0.85  # a command counts as recognised above this probability
 # A new turn and gain must recognise this many commands, of this many different gestures.
 _LEAST_FOUND, _LEAST_KINDS = 5, 3
-_BETTER = 0.3  # and must raise the movements' mean probability by this much
-_ENDED = 0.5  # a movement lasts while a command is likelier than this under any turn and gain
+_LEAST_IMPROVEMENT = 0.3  # and must raise the movements' mean probability by this much
+_MOVING_PROBABILITY = 0.5  # a movement lasts while any turn and gain gives a command more
 
 
 class _Movement(NamedTuple):
-    """When it ended, and `(hypotheses, commands)`: the highest probabilities that it reached."""
+    """A finished movement: its end, and its peak probabilities as `(hypotheses, commands)`."""
 
     time_s: float
     peaks: np.ndarray
@@ -51,7 +51,7 @@ class CommandAdapter:
         self, layout: Layout, classifier: Classifier, outputs: Callable[[np.ndarray], np.ndarray]
     ) -> None:
         grid, commands = wrapped_grid(layout), classifier.classes - 1
-        if grid is None or commands < _LEAST_KINDS:  # so few could be others, turned
+        if grid is None or commands < _LEAST_KINDS:  # too few commands to tell a turn
             grid = np.arange(len(layout.channels))[None]
         turns = sorted(range(-((len(grid) - 1) // 2), len(grid) // 2 + 1), key=abs)
         self._hypotheses = [(turn, gain) for turn in turns for gain in _GAINS]
@@ -61,7 +61,7 @@ class CommandAdapter:
         self._factors = np.array([[[1 / gain]] for _, gain in self._hypotheses], np.float32)
         self._outputs, self._classifier = outputs, classifier
         self._step_s, self._kinds = layout.step / layout.rate_hz, min(commands, _LEAST_KINDS)
-        self._every = max(1, round(_LOOK_S / self._step_s))
+        self._every = max(1, round(_TEST_EVERY_S / self._step_s))
         self._movements: deque[_Movement] = deque(maxlen=_MOST_MOVEMENTS)
         self._peaks: np.ndarray | None = None  # of the movement that is going on
         self._chosen, self._windows = 0, 0
@@ -79,29 +79,30 @@ class CommandAdapter:
         self._windows += 1
         if self._windows % self._every == 0:
             now = self._outputs(window[self._sources] * self._factors)[:, :-1]
-            if now.max() > _ENDED:
+            if now.max() > _MOVING_PROBABILITY:
                 self._peaks = now if self._peaks is None else np.maximum(self._peaks, now)
             elif self._peaks is not None:
-                if self._peaks.max() > _FOUND:
+                if self._peaks.max() > _FOUND_PROBABILITY:
                     self._movements.append(_Movement(self._windows * self._step_s, self._peaks))
                     self._choose()
                 self._peaks = None
         return np.asarray(window[self._sources[self._chosen]] * self._factors[self._chosen])
 
     def _choose(self) -> None:
+        """Switch to the hypothesis that best explains the recent movements, if clearly better."""
         since = self._movements[-1].time_s - _MEMORY_S
         peaks = np.stack([own.peaks for own in self._movements if own.time_s > since], 1)
         sure, named = peaks.max(2), peaks.argmax(2)
         best = int(sure.mean(1).argmax())
-        found = named[best, sure[best] > _FOUND]
+        found = named[best, sure[best] > _FOUND_PROBABILITY]
         enough = len(found) >= _LEAST_FOUND and len(set(found)) >= self._kinds
-        if enough and sure[best].mean() > sure[self._chosen].mean() + _BETTER:
+        if enough and sure[best].mean() > sure[self._chosen].mean() + _LEAST_IMPROVEMENT:
             self._chosen = best
 
     def pause(self) -> None:
         self._peaks = None
 
-    def _owner(self) -> str:
+    def _decoder_hash(self) -> str:
         weights = (w.numpy().tobytes() for w in self._classifier.state_dict().values())
         return hashlib.sha256(b"".join(weights)).hexdigest()
 
@@ -109,13 +110,13 @@ class CommandAdapter:
         if Path(path).exists():
             _read(path)  # nothing else is overwritten
         turn, gain = self._hypotheses[self._chosen]
-        about = {"format": _FORMAT, "command_decoder": self._owner()}
+        about = {"format": _FORMAT, "command_decoder": self._decoder_hash()}
         write_json(Path(path), about | {"turn": turn, "gain": gain})
 
     def load(self, path: str | PathLike[str]) -> None:
         stored = _read(path)
         chosen = stored.get("turn"), stored.get("gain")
-        if stored["command_decoder"] != self._owner() or chosen not in self._hypotheses:
+        if stored["command_decoder"] != self._decoder_hash() or chosen not in self._hypotheses:
             raise EmgnetError(f"{path} is the state of another decoder. Name a new file.")
         self._chosen = self._hypotheses.index(chosen)
 

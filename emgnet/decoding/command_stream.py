@@ -18,7 +18,7 @@ from emgnet.features.frontend import FrontEnd
 _MEAN_S, _PAUSE_S = 0.3, 0.8  # seconds that are averaged, and the least between two commands
 # A command is given when its probability exceeds the first. Falling below the second re-arms the
 # trigger.
-_FIRES, _REARMS = 0.8, 0.5
+_FIRE_PROBABILITY, _REARM_PROBABILITY = 0.8, 0.5
 
 
 class Trigger(Chooser):
@@ -41,10 +41,10 @@ class Trigger(Chooser):
             self._recent.append(self._weighed(window.probabilities))
             self.probabilities = mean = np.sum(self._recent, 0) / len(self._recent)
             command, best = 1 - mean[-1], int(mean[:-1].argmax())
-            self._armed |= command < _REARMS
+            self._armed |= command < _REARM_PROBABILITY
             ready = self._armed and len(self._recent) == self._recent.maxlen
             confidence, status = float(mean.max()), "background"
-            if command > _FIRES and ready and end >= self._paused_until:
+            if command > _FIRE_PROBABILITY and ready and end >= self._paused_until:
                 self._armed, self._paused_until = False, end + _PAUSE_S * rate_hz
                 confidence = float(mean[best])
                 status = "ok" if confidence >= self._reject_below else "unsure"
@@ -53,11 +53,11 @@ class Trigger(Chooser):
 
 
 class CommandStream(Stream):
-    """A stream of long windows. Before the first is whole, rest stands in for what is missing.
+    """The stream of a command decoder. Until its first long window is full, rest pads it.
 
     Args:
-        newest: The end of a window that the guard judges. A fault there silences every window
-            that holds it.
+        newest: The layout of a window's last part, which the guard checks. No window that
+            overlaps a faulty part gets a gesture.
     """
 
     def __init__(

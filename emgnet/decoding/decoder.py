@@ -235,7 +235,7 @@ class Decoder:
         return calibrate(self, joined, np.concatenate(starts), known)
 
     def _usable(self, what: str, signal: np.ndarray, filtered: np.ndarray) -> np.ndarray:
-        """Filter into `filtered`, and return the starts of the windows that are sound."""
+        """Filter into `filtered`, and return the starts of the windows without a fault."""
         layout, limits = self._front.layout, self._classifier.limits
         guard, starts = limits and Guard(limits, layout, self._front.preprocess.gain), []
         finite, fault = np.isfinite(signal).all(0), "samples are lost (NaN or infinite)"

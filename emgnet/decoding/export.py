@@ -1,4 +1,4 @@
-"""Writing a decoder as one ONNX file, once that has been seen to decide as the decoder does."""
+"""Writing a decoder as one ONNX file, after checking that the file decides as the decoder."""
 
 import contextlib
 import io
@@ -21,10 +21,11 @@ from emgnet.decoding.tasks import as_task
 from emgnet.features.frontend import FrontEnd
 
 FORMAT = 1
-# The ONNX opset; then the check of an exported file against the decoder: the windows compared, the
-# largest difference that counts as agreement, and the share that must agree.
-_OPSET, _CHECKED_WINDOWS, _TOLERANCE, _AGREEING = 18, 60, 0.02, 0.95
-_INSTEAD = "Train with +experiment=best or tcn, which export, or run this decoder with emgnet live."
+_OPSET = 18
+# The check of an exported file against the decoder: the windows compared, the largest difference
+# that counts as agreement, and the share that must agree.
+_CHECKED_WINDOWS, _TOLERANCE, _AGREEING_SHARE = 60, 0.02, 0.95
+_REMEDY = "Train with +experiment=best or tcn, which export, or run this decoder with emgnet live."
 
 
 def export(
@@ -33,7 +34,7 @@ def export(
     if any(feature.name == "hht" for feature in front.features):
         raise EmgnetError(
             "features=hht cannot be exported: EMD sifts until the signal itself says stop, and "
-            f"ONNX needs a fixed graph. {_INSTEAD}"
+            f"ONNX needs a fixed graph. {_REMEDY}"
         )
     try:
         import onnx
@@ -70,13 +71,13 @@ def export(
         found = _run(onnxruntime.InferenceSession(content, options), signal, step)
     except Exception as error:  # torch and ONNX Runtime raise many kinds
         cause = (str(error.__cause__ or error).strip() or repr(error)).splitlines()[0][:200]
-        raise EmgnetError(f"{parts} uses what ONNX lacks ({cause}). {_INSTEAD}") from None
+        raise EmgnetError(f"{parts} uses what ONNX lacks ({cause}). {_REMEDY}") from None
     unit = readout.scale.numpy() if readout else 1
     agreeing = (np.abs((found - expected[: len(found)]) / unit).max(1) < _TOLERANCE).mean()
-    if not agreeing >= _AGREEING:
+    if not agreeing >= _AGREEING_SHARE:
         raise EmgnetError(
             f"In ONNX, {parts} gives the decoder's {step.output} for only {agreeing:.0%} of a test "
-            f"signal, so nothing is written. {_INSTEAD}"
+            f"signal, so nothing is written. {_REMEDY}"
         )
     with replacing(path) as draft:
         draft.write_bytes(content)
@@ -91,7 +92,7 @@ def _is_export(onnx: Any, path: Path) -> bool:
 
 
 def _probe(front: FrontEnd, classifier: Classifier) -> np.ndarray:
-    """Noise that goes through the trained gestures' levels, where the decoder knows them."""
+    """A test signal: noise at each trained gesture's levels in turn, or else at random levels."""
     layout, rng = front.layout, np.random.default_rng(0)
     samples = (_CHECKED_WINDOWS + layout.samples // layout.step) * layout.step
     logs = rng.normal(-3, 3, (6, 1)) + rng.normal(0, 0.5, (6, len(layout.channels)))
@@ -107,6 +108,7 @@ def _probe(front: FrontEnd, classifier: Classifier) -> np.ndarray:
 
 
 def _traced(step: Step) -> Any:
+    """The ONNX model of `step`, without its debugging metadata."""
     example = (
         torch.zeros(step.state_shape[0], step.front.layout.step),
         torch.zeros(step.state_shape),
@@ -170,6 +172,7 @@ def _quiet() -> Iterator[None]:
 
 
 def _run(session: Any, signal: np.ndarray, step: Step) -> np.ndarray:
+    """Play a signal through an ONNX session, and return the output for each complete window."""
     state, found = np.zeros(step.state_shape, np.float32), []
     for chunk in np.split(signal, signal.shape[1] // step.front.layout.step, 1):
         probabilities, state = session.run(None, {"chunk": chunk.copy(), "state": state})

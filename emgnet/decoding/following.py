@@ -9,32 +9,34 @@ from emgnet.dsp.jit import kernel
 
 
 class Tuning(NamedTuple):
-    """Counts are in windows of 250 ms that follow each other at 50 ms. Odds are log odds.
+    """The constants of `follow`.
 
-    A change is that of `Holds`, in multiples of the usual one while a gesture is held.
+    Counts are in windows of 250 ms that follow each other at 50 ms. Odds are log odds. A change is
+    the difference of amplitudes that `Holds` measures, in multiples of the usual one in a hold.
     """
 
-    shared: float = 0.3  # of the pattern's drift, for all classes together
-    own: float = 0.45  # and for each class alone
-    doubt: float = 0.7  # of a mean's uncertainty that widens its class
-    learning: float = 0.12  # independent looks that a window is worth
-    full: float = 20.0  # such looks, after which a mean stops settling and follows
-    near: float = 1.1  # of the usual squared distance, beyond which a window teaches less
-    known: float = 1.3  # of the same, beyond which the pattern counts less in the decision
-    first_weight: float = 0.4  # of the pattern, until it has seen every class today
-    most_change: float = 2.5  # in a window that teaches
+    shared: float = 0.3  # prior variance of the offset that all classes share, over `drift`
+    own: float = 0.45  # the same for each class's own offset
+    doubt: float = 0.7  # the share of a mean's posterior variance that is added to its class's
+    learning: float = 0.12  # independent observations that a window counts as
+    full: float = 20.0  # the most that a mean rests on: older observations fade
+    near: float = 1.1  # times the usual squared distance: a window beyond it is learned less from
+    known: float = 1.3  # times the same: beyond it, the pattern counts less in the decision
+    first_weight: float = 0.4  # the share of its weight that the pattern starts a stream with
+    most_change: float = 2.5  # a window with more change is not learned from
     still: float = 1.5  # the change up to which an arm counts as not moving
     rest: float = 0.8  # odds for rest
     rest_if_moving: float = 1.8  # more for each log unit of change beyond `still`
     background: float = -4.5  # odds for a background, which a new day's gestures resemble
-    background_if_moving: float = 2.5
+    background_if_moving: float = 2.5  # more for each log unit of change beyond `still`
 
 
 class Learned(NamedTuple):
     """What has been learned of the classes. Its size is fixed.
 
     Attributes:
-        looks, sums: For each class, how much of it was seen, and its summed offset from its mean.
+        looks: For each class, the number of independent observations of it so far.
+        sums: For each class, the sum of their offsets from its trained mean.
         recent: For each class, the probability that it is being held.
     """
 
@@ -44,7 +46,7 @@ class Learned(NamedTuple):
 
 
 @kernel(fastmath=True, error_model="numpy")
-def _settle(
+def _estimate_offsets(
     s: Learned,
     drift: np.ndarray,
     t: Tuning,
@@ -52,7 +54,11 @@ def _settle(
     precision: np.ndarray,
     widths: np.ndarray,
 ) -> None:
-    """Each class's offset is one that all share plus its own: their posterior, axis by axis."""
+    """Estimate how far each class mean has moved, as a Gaussian posterior, axis by axis.
+
+    A class's offset is one that all share, plus its own. It fills `offsets`, `precision` (one over
+    the class's variance on each axis) and `widths` (the product of those variances).
+    """
     widths[:] = 1
     for d in range(len(drift)):
         sureness, shared = 1 / (t.shared * drift[d]), 0.0
@@ -114,9 +120,9 @@ def follow(
 
     Args:
         z, centres: The windows' values and the trained class means, in the pattern's basis.
-        probabilities: The model's, which become those of the model and the pattern together.
-        weight: The pattern's at most, beside 1 for the model.
-        pace: The step between windows, in 50 ms.
+        probabilities: The model's. They are overwritten by those of model and pattern together.
+        weight: The largest power of the pattern's likelihoods, beside 1 for the model's.
+        pace: The step between windows, in multiples of 50 ms.
     """
     classes, size = s.sums.shape
     distances, likelihoods = np.empty((len(z), classes)), np.empty(classes)
@@ -126,7 +132,7 @@ def follow(
         if not np.isfinite(probabilities[w, 0]):
             continue
         if learned:
-            _settle(s, drift, t, offsets, precision, widths)
+            _estimate_offsets(s, drift, t, offsets, precision, widths)
         seen, nearest = 0.0, np.inf
         for k in range(classes):
             squares = 0.0

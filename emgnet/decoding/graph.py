@@ -11,11 +11,15 @@ from emgnet.decoding.strength import newest_share
 from emgnet.dsp.filters import steady_gain
 from emgnet.features.frontend import FrontEnd, log_rms
 
-_BLOCK = 256  # samples that one matrix filters
+_BLOCK_SAMPLES = 256  # filtered by one matrix product
 
 
 def _filter_matrix(sections: np.ndarray, samples: int) -> Tensor:
-    """Maps a row of the filters' delays and then inputs to one of new delays and then outputs."""
+    """The IIR filters as one matrix, for blocks of so many samples.
+
+    It maps a row of the filters' state and then the inputs to a row of the new state and then the
+    outputs.
+    """
     delays = 2 * len(sections)
     units = np.eye(delays + samples)
     before = units[:, :delays].reshape(-1, len(sections), 2).transpose(1, 0, 2)
@@ -24,7 +28,7 @@ def _filter_matrix(sections: np.ndarray, samples: int) -> Tensor:
 
 
 class Step(nn.Module):
-    """`chunk` and `state` → `probabilities` and `next_state`.
+    """The module that is exported: `chunk` and `state` → `probabilities` and `next_state`.
 
     A channel's state is the count of chunks, the first sample, the filters' delays as a sum of two
     float32, and the filtered samples that are still needed. Probabilities are all zero until a
@@ -32,7 +36,7 @@ class Step(nn.Module):
     strength, that is the state's last column.
 
     Attributes:
-        waits: The chunks that make the first window whole.
+        waits: The number of chunks that fill the first window.
     """
 
     output = "probabilities"
@@ -48,7 +52,7 @@ class Step(nn.Module):
             self.zero, self.share = classifier.strength.zero, newest_share(layout)
             self.slopes = torch.from_numpy(classifier.strength.slopes(classifier.classes)).float()
         self.settled = steady_gain(sections)
-        sizes = {min(_BLOCK, layout.step), layout.step % _BLOCK} - {0}
+        sizes = {min(_BLOCK_SAMPLES, layout.step), layout.step % _BLOCK_SAMPLES} - {0}
         self.matrices = {size: _filter_matrix(sections, size) for size in sizes}
 
     def forward(self, chunk: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
@@ -56,7 +60,7 @@ class Step(nn.Module):
         count, first, coarse, fine, history = state[:, : sum(self.widths)].split(self.widths, 1)
         first = torch.where(count > 0, first, chunk[:, :1])
         delays, parts = coarse.double() + fine.double(), [history]
-        for block in (chunk.double() - first.double()).split(_BLOCK, 1):
+        for block in (chunk.double() - first.double()).split(_BLOCK_SAMPLES, 1):
             both = torch.cat([delays, block], 1) @ self.matrices[block.shape[1]]
             delays, filtered = both.split([delays.shape[1], block.shape[1]], 1)
             parts.append((filtered + self.settled * first.double()).float())
@@ -83,7 +87,7 @@ class Step(nn.Module):
         return torch.where(ready, probabilities, 0.0), more
 
     def _strength(self, window: Tensor, probabilities: Tensor, state: Tensor) -> Tensor:
-        """As a `Meter` gives it, in a column of the state."""
+        """The decision's strength, as a `Meter` computes it, for the state's last column."""
         slope = self.slopes.index_select(0, probabilities.argmax(0, keepdim=True))
         now = slope * (window.abs().mean() - self.zero).clamp(min=0)
         before = torch.where((slope > 0) & (state[:, :1] >= self.waits), state[:, -1:], now)

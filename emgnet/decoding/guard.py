@@ -1,4 +1,4 @@
-"""Telling a broken signal from a sound one."""
+"""The guard, which finds faults in a signal, such as a flat or saturated channel."""
 
 import numpy as np
 
@@ -29,17 +29,19 @@ CAUSES = (  # what `judge` numbers from 1, each with its remedy
 )
 _FLAT, _SATURATED, _HUMMING, _LARGER, _SMALLER, _FROZEN, _RECTIFIED = range(1, 8)
 _JUDGED, _HIGH, _TWO_SIDED, _STRONGEST = 0, 2, 7, 8  # columns of a guard's table of limits
-_LEAST_STALL = 0.15  # of a window: a shorter hold explains no other fault
-_SIDED_SHARE, _SIDED_S = 0.7, 0.5  # rectified: a running mean over channels, and its time constant
-_HUM_SHARE = 0.8  # of the raw power
+_LEAST_STALL_SHARE = 0.15  # of a window: a shorter standstill is not blamed for other faults
+# The signal is rectified if over this share of the channels is one-sided, in a running mean with
+# this time constant.
+_SIDED_SHARE, _SIDED_S = 0.7, 0.5
+_HUM_SHARE = 0.8  # of the raw power, above which hum can be a fault
 # Bad channels are interpolated if they are at most this share of a grid of at least this many
 # electrodes.
 _FILLED_SHARE, _LEAST_GRID = 0.1, 20
-# A channel that is `_APART` times louder than all others is faulty already at `_ALONE` times its
-# upper limit.
-_ALONE, _APART = 0.4, 3.0
-_RINGING = 1.5  # filtered level over raw spread above which a filter is taken to ring
-_QUIET_S = 2.0  # seconds without a fault, after which a fault is warned of again
+# A channel that is `_OUTLIER_RATIO` times louder than all others is faulty already at
+# `_OUTLIER_LIMIT_SHARE` times its upper limit.
+_OUTLIER_LIMIT_SHARE, _OUTLIER_RATIO = 0.4, 3.0
+_RINGING_RATIO = 1.5  # of filtered to raw SD, above which a filter is taken to ring
+_WARN_AGAIN_S = 2.0  # seconds without a fault, after which a fault is warned of again
 
 
 @kernel(error_model="numpy")
@@ -48,14 +50,17 @@ def _stands_out(found: np.ndarray, channel: int) -> bool:
 
     That marks a bad contact: a stronger contraction is louder on several electrodes.
     """
-    others = (found[:, LEVEL] * _APART > found[channel, LEVEL]).sum() - 1
+    others = (found[:, LEVEL] * _OUTLIER_RATIO > found[channel, LEVEL]).sum() - 1
     return bool(len(found) > 1 and others == 0)
 
 
 @kernel(error_model="numpy")
 def _too_large(found: np.ndarray, channel: int, high: float) -> bool:
+    """Whether a channel's level is above its limit `high`, which is lower if it stands out."""
     level = found[channel, LEVEL]
-    return bool(level > high or (level > _ALONE * high and _stands_out(found, channel)))
+    return bool(
+        level > high or (level > _OUTLIER_LIMIT_SHARE * high and _stands_out(found, channel))
+    )
 
 
 @kernel(error_model="numpy")
@@ -78,7 +83,10 @@ def _effort(found: np.ndarray, limits: np.ndarray) -> float:
 def _judge(
     found: np.ndarray, limits: np.ndarray, gain: float, sided: np.ndarray, pace: float
 ) -> np.ndarray:
-    """`sided` holds the running share of one-sided channels. Each window moves it by `pace`."""
+    """`(windows, channels)` numbers of `CAUSES`, or 0, for the measures `found` by `health`.
+
+    `sided` holds the running share of one-sided channels. Each window moves it by `pace`.
+    """
     causes = np.zeros(found.shape[:2], np.int8)
     for w in range(len(found)):
         shown, one_sided = 0, 0
@@ -108,7 +116,7 @@ def _judge(
             elif two_sided and sided[0] > _SIDED_SHARE:
                 causes[w, c] = _RECTIFIED
             # A stall also makes a channel flat, small, or piled up at the value that is held.
-            stalled = low > 0 and own[HELD] >= max(_LEAST_STALL, own[PILED] / 2)
+            stalled = low > 0 and own[HELD] >= max(_LEAST_STALL_SHARE, own[PILED] / 2)
             if own[HELD] > held or (stalled and causes[w, c] in (_FLAT, _SATURATED, _SMALLER)):
                 causes[w, c] = _FROZEN
     return causes
@@ -144,7 +152,7 @@ class Guard:
         fills = min(grid.shape) >= 2 and grid.size >= _LEAST_GRID
         self._neighbours = _neighbours(grid) if fills else {}
         self._overlap = -(-layout.samples // layout.step)
-        self._quiet = round(_QUIET_S * layout.rate_hz / layout.step)
+        self._quiet = round(_WARN_AGAIN_S * layout.rate_hz / layout.step)
         self._sound_for, self._spell, self._untold = self._quiet, 0, ""
         self._told: set[int] = set()
         self._was = np.zeros(len(layout.channels), np.int8)
@@ -163,11 +171,11 @@ class Guard:
             return sound
         for w, (own, measured) in enumerate(zip(causes, found, strict=True)):
             # After a fault the filters ring, and give out more than goes in.
-            ringing = measured[:, LEVEL] > _RINGING * self._gain * measured[:, SPREAD]
+            ringing = measured[:, LEVEL] > _RINGING_RATIO * self._gain * measured[:, SPREAD]
             self._was = own = np.where(own > 0, own, self._was * ringing).astype(np.int8)
             bad = np.flatnonzero(own)
             sound[w] = not len(bad) or self._fill(windows[w], bad.tolist())
-            self._tell(own, filled=bool(sound[w]))
+            self._report(own, filled=bool(sound[w]))
         return sound
 
     def _fill(self, window: np.ndarray, bad: list[int]) -> bool:
@@ -187,7 +195,7 @@ class Guard:
             window[channel] = mean + own * (missing / (own.std() + 1e-30))
         return True
 
-    def _tell(self, causes: np.ndarray, filled: bool) -> None:
+    def _report(self, causes: np.ndarray, filled: bool) -> None:
         """Record a window's fault, and warn of it.
 
         The warning waits until a whole window is affected, which shows the cause best.
@@ -224,6 +232,7 @@ class Guard:
 
 
 def _neighbours(grid: np.ndarray) -> dict[int, list[int]]:
+    """For each channel of a grid, the channels above, below and beside it."""
     rows, columns = grid.shape
     return {
         int(channel): [

@@ -10,19 +10,24 @@ from emgnet.dsp.jit import kernel
 
 
 class Holding(NamedTuple):
-    """Changes are in multiples of the usual one within a training trial."""
+    """The constants of `Holds`. Changes are in multiples of `Pattern.change`."""
 
-    most_change: float = 3.0
+    most_change: float = 3.0  # below which a window is steady
     first_s: float = 0.2  # of steady windows, after which a hold is first reported
-    every_s: float = 0.5
+    every_s: float = 0.5  # between later reports of the same hold
 
 
 HOLDING = Holding()
-_LONGEST = 4  # reports, after which a hold's earlier windows fade from its mean
+_MEAN_OVER_REPORTS = 4  # after so many, a hold's earlier windows fade from its mean
 
 
 class Holds:
-    """Takes windows in order, and compares each with the one that ends where it begins."""
+    """Finds holds in a stream's windows.
+
+    A window's change is the mean squared difference of its log amplitudes from those of the latest
+    window that does not overlap it, over the usual one. A hold is a run of windows with little
+    change.
+    """
 
     def __init__(self, pattern: Pattern, layout: Layout) -> None:
         _, channels, self._values = pattern.means.shape
@@ -62,6 +67,7 @@ def _push(
     due: np.ndarray,
     means: np.ndarray,
 ) -> None:
+    """The compiled loop of `Holds.push`. It fills `change`, `due` and `means`."""
     lag, channels = earlier.shape
     for w in range(len(windows)):
         before, squares = earlier[counts[0] % lag], 0.0
@@ -74,5 +80,7 @@ def _push(
         if counts[1] >= first and (counts[1] - first) % every == 0:
             due[w] = 1 + (counts[1] - first) // every
         for d in range(len(mean)):
-            mean[d] += (windows[w, d] - mean[d]) / max(1, min(counts[1], _LONGEST * every))
+            mean[d] += (windows[w, d] - mean[d]) / max(
+                1, min(counts[1], _MEAN_OVER_REPORTS * every)
+            )
             means[w, d] = mean[d]

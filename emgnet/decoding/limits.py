@@ -1,4 +1,4 @@
-"""What a sound channel looks like, learned from the training windows."""
+"""The guard's limits for a healthy channel, learned from the training windows."""
 
 from dataclasses import dataclass
 
@@ -8,20 +8,21 @@ from emgnet.decoding.array_fields import ArrayFields
 from emgnet.dsp.channel_measures import HELD, HUM, LEVEL, PILED, RANGE, SIDED, SPREAD, STEP
 
 _DEAD_SHARE = 0.02  # of a channel's training windows: if more are flat, it is not judged
-# Upper limits: of the level and of mains hum, as multiples of those in training; and the lowest
-# limit on the share of clipped samples.
-_LOUDER, _MOST_HUM, _LEAST_PILE = 6.0, 3.0, 0.25
-_LEAST_HOLD, _LONGER_HOLD = 0.5, 3.0  # frozen: this share of a window, and so many times training's
+_LEVEL_FACTOR, _HUM_FACTOR = 6.0, 3.0  # upper limits, as multiples of training's
+_LEAST_CLIPPED_SHARE = 0.25  # of a window's samples at its extremes, for saturation
+# A signal is frozen if it stands still for this share of a window, and this many times as long as
+# it did in training.
+_LEAST_FROZEN_SHARE, _FROZEN_FACTOR = 0.5, 3.0
 _ONE_SIDED_SHARE = 0.15  # of a channel's training windows: with fewer, it is raw EMG
 
 
 @dataclass
 class Limits(ArrayFields):
-    """For each channel, the bounds of what `dsp.channel_measures.health` finds on a sound one.
+    """For each channel, the bounds within which `dsp.channel_measures.health` is no fault.
 
     Attributes:
-        judged: False for a channel that was dead in training too.
-        low, high: Of the filtered level. With a `low` of 0, a flat window is no fault.
+        judged: Whether the guard checks the channel. One that was dead in training is not.
+        low, high: Bounds on the filtered SD. With a `low` of 0, a flat window is no fault.
         hum: The RMS of mains hum that counts as heavy, if it also outweighs all else.
         piled, least_range: The share of samples at the extremes that is saturation, if the range
             is so wide that this is not mere quantisation.
@@ -45,7 +46,7 @@ class Limits(ArrayFields):
 
     @classmethod
     def of(cls, health: np.ndarray) -> "Limits":
-        """From `(windows, channels, measures)`. The margins allow for other days and people."""
+        """Fit to the training windows' `health`, with margins for other days and people."""
         level = np.where(health[..., SPREAD] > 0, health[..., LEVEL], 0).astype(float)
         bottom, usual, top = np.quantile(level, [0.002, 0.5, 0.998], axis=0)
         flat = (level == 0).mean(0)
@@ -67,11 +68,12 @@ class Limits(ArrayFields):
         return cls(
             judged=judged,
             low=np.minimum(bottom / 4, np.maximum(top / 600, bottom / 40)) * (not pauses),
-            high=np.minimum(_LOUDER * loud, np.maximum(3 * loud, 600 * bottom)),
-            hum=np.maximum(_MOST_HUM * np.maximum(hum, np.quantile(hum[some], 0.75)), usual),
-            piled=np.maximum(_LEAST_PILE, 1.5 * np.quantile(piled, 0.998, axis=0)) + pauses,
+            high=np.minimum(_LEVEL_FACTOR * loud, np.maximum(3 * loud, 600 * bottom)),
+            hum=np.maximum(_HUM_FACTOR * np.maximum(hum, np.quantile(hum[some], 0.75)), usual),
+            piled=np.maximum(_LEAST_CLIPPED_SHARE, 1.5 * np.quantile(piled, 0.998, axis=0))
+            + pauses,
             least_range=least_range,
-            held=np.maximum(_LEAST_HOLD, _LONGER_HOLD * held) + pauses,
+            held=np.maximum(_LEAST_FROZEN_SHARE, _FROZEN_FACTOR * held) + pauses,
             two_sided=judged & (one_sided < _ONE_SIDED_SHARE * shown),
             strongest=np.maximum(top, np.median(top[some])),
         )

@@ -12,26 +12,30 @@ import numpy as np
 from emgnet.core.layout import Layout
 from emgnet.decoding.profile import Pattern, turned, wrapped_grid
 
-GAINS = np.log(2) * np.arange(-4, 5) / 2
-# The most holds that are kept. One is forgotten when its age is `_OLDEST` times the number that can
-# be kept.
-_MOST_KEPT, _OLDEST = 20, 3
+GAINS = np.log(2) * np.arange(-4, 5) / 2  # the log gains that are tried: 1/4 to 4, in steps of √2
+# The most holds that are kept. One is forgotten when its age is `_AGE_FACTOR` times the number
+# that can be kept.
+_MOST_HOLDS, _AGE_FACTOR = 20, 3
 
 
 class Placing(NamedTuple):
-    """A misfit is a mean squared distance, in SDs. Improvements are logs of ratios of misfits."""
+    """The constants of `Placement`.
+
+    A misfit is a hold's mean squared distance from a class mean, in SDs. An improvement is the log
+    of the ratio of two misfits.
+    """
 
     scatter: float = 0.3  # the variance of a hold's mean, where a window has 1
-    unlike: float = 1.5  # between two gestures' amplitudes, in usual changes within a trial
+    unlike: float = 1.5  # the least `_variety` of the holds for a move, in `Pattern.change`s
     usual: float = 1.5  # the misfit up to which a hold is a gesture at the present place
-    good: float = 1.15  # up to which it speaks for another place
-    worst: float = 1.3  # or up to this, if its misfit here is
-    clearer: float = 1.5  # so many times as large
+    good: float = 1.15  # the misfit at another place up to which a hold is evidence for it
+    worst: float = 1.3  # the same, for a hold that fits clearly better there than here
+    clearer: float = 1.5  # the ratio of misfits that counts as clearly better
     gain_doubt: float = 1.15  # a factor on those misfits for each step of gain
     near: float = 0.08  # the improvement needed for each electrode of a move
-    far: float = 0.06  # and for their square, up to two
+    far: float = 0.06  # and for each squared electrode; moves count as two electrodes at most
     a_gain: float = 0.05  # and for each step of gain
-    close: float = 0.4  # of one window's misfit by noise alone: below it, less is needed
+    close: float = 0.4  # times a window's misfit from noise: closer fits need less improvement
 
 
 PLACING = Placing()
@@ -45,7 +49,9 @@ class Kept(NamedTuple):
 
 
 class Placement:
-    """A place is a whole move of the electrodes and a fraction of a row.
+    """Estimates the electrodes' place and the gain, from the latest holds.
+
+    A place is a move by whole electrodes, plus a fraction of a row.
 
     Attributes:
         place, gain: The present ones, as indices into `places` and `GAINS`.
@@ -84,7 +90,7 @@ class Placement:
         self._pattern, self._usual = pattern, pattern.usual_change()
         self._scale = 1 / np.sqrt((pattern.drift + PLACING.scatter) * len(pattern.drift))
         self.place, self.gain = 0, len(GAINS) // 2
-        room = min(_MOST_KEPT, 2 * classes)
+        room = min(_MOST_HOLDS, 2 * classes)
         self.kept = Kept(np.zeros((room, channels * values)), np.zeros(room))
         self._holding = False  # whether the latest kept hold is the one that goes on
         self._fits: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
@@ -99,7 +105,7 @@ class Placement:
         return np.asarray(abs(self._around(between[:, 0])) + abs(between[:, 1]))
 
     def _fit(self, hold: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """`(places, gains)` twice: the least misfit to a class, and that class."""
+        """A hold's least misfit to any class, and that class. Both are `(places, gains)`."""
         if known := self._fits.get(hold.tobytes()):
             return known
         z, louder = hold[self.orders] @ self._pattern.basis * self._scale, self.louder * self._scale
@@ -111,7 +117,7 @@ class Placement:
         return misfit.min(1).clip(min=1e-3), misfit.argmin(1)
 
     def _is_gesture(self, hold: np.ndarray, meant: bool) -> bool:
-        """Whether it is no rest, and fits a gesture: here, or clearly better elsewhere."""
+        """Whether a hold is no rest, and fits a gesture here, or clearly better elsewhere."""
         misfit, nearest = self._fit(hold)
         pattern, here = self._pattern, (self.place, self.gain)
         if pattern.quiet[nearest[here]]:
@@ -153,14 +159,18 @@ class Placement:
         It is the last if that is empty or old, and otherwise the commonest gesture's oldest.
         """
         holds, ages = self.kept
-        if not 0 < ages[-1] < _OLDEST * len(ages):
+        if not 0 < ages[-1] < _AGE_FACTOR * len(ages):
             return len(ages) - 1
         gestures = np.array([self._fit(own)[1][self.place, self.gain] for own in holds])
         alike = np.bincount(gestures)[gestures]
         return int(np.flatnonzero(alike == alike.max())[-1])
 
     def _choose(self, misfit: np.ndarray, nearest: np.ndarray) -> None:
-        """From each kept hold's `_fit`. Holds that are taken for one gesture count as one."""
+        """Move to the place and gain whose evidence most exceeds what is needed, if any does.
+
+        The arguments are each kept hold's `_fit`. Holds that are taken for one gesture count as
+        one.
+        """
         better = np.log(misfit[:, self.place, self.gain, None, None] / misfit)
         steps = abs(np.arange(len(GAINS)) - self.gain)
         doubted = misfit * PLACING.gain_doubt**steps

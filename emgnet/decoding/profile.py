@@ -1,7 +1,7 @@
-"""What a decoder knows of its training signal, apart from the model.
+"""`Pattern`: a Gaussian model of each gesture's channel amplitudes and correlations.
 
-`Pattern` is a simple Gaussian model of the gestures, which unlike the real model can be turned and
-moved while it runs.
+Unlike the main model, it can be turned and moved while a stream runs. `adapt` and
+`reject_unfamiliar` rest on it.
 """
 
 from dataclasses import dataclass, replace
@@ -17,28 +17,32 @@ _FEW_CHANNELS = 16  # more are described by their levels alone
 _PARTNERS = 3  # the most neighbours round the arm that a channel is paired with
 
 # The covariance within a gesture is shrunk towards its mean round the arm, and its diagonal.
-_ROUND, _DIAGONAL = 0.2, 0.05
-# How the pattern may differ when it is put on again: SDs of each channel's log gain, of effort and
-# of the turn in electrodes; and shares of the covariance between and within gestures.
-_GAIN, _EFFORT, _TURN, _BETWEEN, _WITHIN = 0.12, 0.15, 0.25, 0.08, 0.1
-_GAIN_ON_A_GRID = 0.3  # small dry electrodes differ more
-_DRIFT_IN_TRIAL = 0.05
-# Of how sessions or people differ: the shares that count as scatter of windows, and as drift.
+_RING_SHRINKAGE, _DIAGONAL_SHRINKAGE = 0.2, 0.05
+# Drift is how far the class means may move when the electrodes are put on again. Its parts are:
+_GAIN_SD = 0.12  # of each channel's log gain
+_EFFORT_SD = 0.15  # of the log amplitude that all channels share
+_TURN_SD = 0.25  # in electrodes
+_BETWEEN_SHARE, _WITHIN_SHARE = 0.08, 0.1  # of the covariance between and within gestures
+_GRID_GAIN_SD = 0.3  # small dry electrodes differ more
+_DRIFT_IN_TRIAL = 0.05  # the share of the drift that is added to the windows' covariance
+# The covariance between sessions or people is added to that of windows, and to the drift, with
+# these weights.
 _SESSIONS_WITHIN, _SESSIONS_DRIFT = 0.2, 2.0
-_QUIET = 0.4  # a class whose log level is this far below all others' is rest
+_REST_LOG_GAP = 0.4  # a class whose log level is this far below all others' is rest
 STUDENT_T_DOF = 12.0  # degrees of freedom: heavy tails, so that one odd window decides nothing
 LIKELIHOOD_TEMPERATURE = 2.0  # divides the log-likelihoods, which are surer than they should be
-LEAST_PROBABILITY = 1e-3  # added to the model's probabilities before they meet the pattern's
+LEAST_PROBABILITY = 1e-3  # added to the model's probabilities before their logarithm
 # Candidate weights of the pattern beside the model. The largest is taken that lowers validation
-# accuracy by at most `_ALLOWED`.
-_WEIGHTS, _ALLOWED = (1.0, 0.5, 0.25, 0.1, 0.0), 0.015
-_UNVALIDATED = 1.5  # the threshold where there is no validation trial
-# `_DOUBT` weights the model's uncertainty in a window's strangeness. The threshold for unfamiliar
-# windows lies `_MARGIN` above validation's median, and at least at its `_KEPT` quantile.
-_DOUBT, _MARGIN, _KEPT = 1.5, 0.62, 0.9
+# accuracy by at most `_MOST_ACCURACY_LOSS`.
+_WEIGHTS, _MOST_ACCURACY_LOSS = (1.0, 0.5, 0.25, 0.1, 0.0), 0.015
+_DEFAULT_THRESHOLD = 1.5  # for unfamiliar windows, if there is no validation trial
+_CONFIDENCE_WEIGHT = 1.5  # of the model's negative log confidence, in `Pattern.strangeness`
+# The threshold for unfamiliar windows lies this far above the median strangeness of validation
+# windows, and at least at this quantile of it.
+_MEDIAN_MARGIN, _KEPT_QUANTILE = 0.62, 0.9
 # Added to that threshold, as later use differs more from training than validation trials do.
-_LATER = 0.2
-_MOST_WEIGHT_UNPLACED = 0.25  # without a ring or grid, the pattern has less to add
+_LATER_USE_MARGIN = 0.2
+_MOST_WEIGHT_WITHOUT_GRID = 0.25  # without a ring or grid, the pattern has less to add
 
 
 def wrapped_grid(layout: Layout) -> np.ndarray | None:
@@ -48,7 +52,11 @@ def wrapped_grid(layout: Layout) -> np.ndarray | None:
 
 
 class Describer:
-    """`(windows, channels, time)` → `(windows, channels, values)`, for the `Pattern`."""
+    """Computes the values that a `Pattern` models: amplitudes and correlations of channels.
+
+    It maps `(windows, channels, time)` to `(windows, channels, values)`; see
+    `dsp.channel_measures.character`.
+    """
 
     def __init__(self, layout: Layout) -> None:
         channels, grid = len(layout.channels), wrapped_grid(layout)
@@ -76,9 +84,9 @@ def turned(values: np.ndarray, grid: np.ndarray, rows: float) -> np.ndarray:
 
 
 def quiet_classes(levels: np.ndarray) -> np.ndarray:
-    """From `(classes, channels)` mean log amplitudes: whether each is by far the quietest."""
+    """Whether each class is by far the quietest, from `(classes, channels)` log amplitudes."""
     loudness = levels.max(1)
-    return np.asarray(loudness <= np.sort(loudness)[min(1, len(levels) - 1)] - _QUIET)
+    return np.asarray(loudness <= np.sort(loudness)[min(1, len(levels) - 1)] - _REST_LOG_GAP)
 
 
 @dataclass
@@ -87,8 +95,9 @@ class Pattern(ArrayFields):
 
     Attributes:
         means: `(classes, channels, values)`.
-        basis: `(channels × values, same)`. In it, windows scatter about their mean with variance
-            1, and a new day moves the means with variance `drift`.
+        basis: A square matrix of side `channels × values`, which whitens the values: along each
+            of its axes, windows scatter about their class mean with variance 1.
+        drift: Along each of those axes, the variance with which a new day moves the means.
         floor: The least log level that counts, so that a flat channel stays finite.
         spread: For each class, its windows' mean squared distance, as a share of all classes'.
         quiet: For each class, whether it is rest.
@@ -112,7 +121,7 @@ class Pattern(ArrayFields):
     def of(
         cls, values: np.ndarray, y: np.ndarray, layout: Layout, sessions: np.ndarray | None = None
     ) -> "Pattern":
-        """From `(windows, channels, values)` and their classes. Each class counts equally.
+        """Fit to `(windows, channels, values)` and their classes. Each class counts equally.
 
         Args:
             sessions: Numbers each window's person and session. How their means differ is drift,
@@ -141,15 +150,21 @@ class Pattern(ArrayFields):
         local = np.stack([values[cell == c].mean(0) for c in range(cell.max() + 1)])[cell]
         within, apart = (scatter(v, 1 / counts[y]) for v in (values - local, local - means[y]))
         within += _SESSIONS_WITHIN * apart
-        within += _ROUND * (round_the_arm(within) - within)
-        within += _DIAGONAL * (np.diag(within.diagonal()) - within) + 1e-6 * np.eye(len(within))
+        within += _RING_SHRINKAGE * (round_the_arm(within) - within)
+        within += _DIAGONAL_SHRINKAGE * (np.diag(within.diagonal()) - within) + 1e-6 * np.eye(
+            len(within)
+        )
         level = (np.arange(len(within)) % shape[1] == 0).astype(float)
-        gain = _GAIN if shape[1] > 1 else _GAIN_ON_A_GRID
-        drift = gain**2 * np.diag(level) + _EFFORT**2 * np.outer(level, level) + _WITHIN * within
-        drift += _BETWEEN * round_the_arm(scatter(means - means.mean(0)))
-        drift += _SESSIONS_DRIFT * (apart + _ROUND * (round_the_arm(apart) - apart))
+        gain = _GAIN_SD if shape[1] > 1 else _GRID_GAIN_SD
+        drift = (
+            gain**2 * np.diag(level)
+            + _EFFORT_SD**2 * np.outer(level, level)
+            + _WITHIN_SHARE * within
+        )
+        drift += _BETWEEN_SHARE * round_the_arm(scatter(means - means.mean(0)))
+        drift += _SESSIONS_DRIFT * (apart + _RING_SHRINKAGE * (round_the_arm(apart) - apart))
         if grid is not None:
-            drift += _TURN**2 * scatter(turned(means, grid, 0.5) - turned(means, grid, -0.5))
+            drift += _TURN_SD**2 * scatter(turned(means, grid, 0.5) - turned(means, grid, -0.5))
         variances, basis = linalg.eigh(drift, within + _DRIFT_IN_TRIAL * drift)
 
         quiet = quiet_classes(means[..., 0])
@@ -161,8 +176,8 @@ class Pattern(ArrayFields):
             floor * one,
             np.ones(len(counts)),
             quiet,
-            one * (_MOST_WEIGHT_UNPLACED if grid is None else 1),
-            _UNVALIDATED * one,
+            one * (_MOST_WEIGHT_WITHOUT_GRID if grid is None else 1),
+            _DEFAULT_THRESHOLD * one,
         )
         lag = -(-layout.samples // layout.step)
         changes = np.square(values[lag:, :, 0] - values[:-lag, :, 0]).mean(1)[y[lag:] == y[:-lag]]
@@ -179,7 +194,7 @@ class Pattern(ArrayFields):
         return float(0.3 * variances[:: self.means.shape[2]].mean())
 
     def flat(self, values: np.ndarray) -> np.ndarray:
-        """`(windows, channels, values)` → `(windows, channels × values)`, floored."""
+        """`(windows, channels, values)` → `(windows, channels × values)`, with `floor` applied."""
         values = values.astype(float)
         np.maximum(values[..., 0], self.floor, out=values[..., 0])
         return values.reshape(len(values), -1)
@@ -197,25 +212,36 @@ class Pattern(ArrayFields):
         return np.asarray(-power * np.log1p(distances / STUDENT_T_DOF))
 
     def strangeness(self, distances: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
-        """How far each window is from the gesture that it is taken for, and how doubtful."""
+        """Each window's score of being unfamiliar.
+
+        It is the log of its squared distance from the likeliest gesture, relative to the usual one,
+        plus a penalty for a low confidence.
+        """
         best = probabilities.argmax(1)
         far = distances[np.arange(len(best)), best] / self.spread[best] / len(self.drift)
-        return np.asarray(np.log(far + 1e-9) - _DOUBT * np.log(probabilities.max(1)))
+        return np.asarray(np.log(far + 1e-9) - _CONFIDENCE_WEIGHT * np.log(probabilities.max(1)))
 
     def tuned(
         self, trained: "Pattern", values: np.ndarray, y: np.ndarray, scores: np.ndarray
     ) -> "Pattern":
-        """With the weight and threshold that suit validation windows.
+        """A copy with the `weight` and `threshold` that suit the validation windows.
 
         Args:
-            trained, scores: The pattern of the other windows, and the model's probabilities.
+            trained: The pattern of the training windows alone.
+            values, y: The validation windows' values and classes.
+            scores: The model's probabilities for them.
         """
         distances = trained.distances(values)
         own, theirs = trained.likelihoods(distances), np.log(scores + LEAST_PROBABILITY)
         right = [((theirs + weight * own).argmax(1) == y).mean() for weight in _WEIGHTS]
-        weight = next(w for w, r in zip(_WEIGHTS, right, strict=True) if r >= right[-1] - _ALLOWED)
+        weight = next(
+            w for w, r in zip(_WEIGHTS, right, strict=True) if r >= right[-1] - _MOST_ACCURACY_LOSS
+        )
         strange = trained.strangeness(distances, scores)
-        threshold = max(np.median(strange) + _MARGIN, np.quantile(strange, _KEPT)) + _LATER
+        threshold = (
+            max(np.median(strange) + _MEDIAN_MARGIN, np.quantile(strange, _KEPT_QUANTILE))
+            + _LATER_USE_MARGIN
+        )
         return replace(
             self, weight=np.array(min(weight, float(self.weight))), threshold=np.array(threshold)
         )

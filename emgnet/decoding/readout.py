@@ -8,8 +8,8 @@ from emgnet.core.layout import Layout
 from emgnet.models.kernel_ridge import KernelRidge, thinned
 
 _MEMORY_S = (0.0, 0.15, 0.5, 1.5, 4.0)  # time constants of the running means; 0 is the present
-_GAMMA, _RIDGE, _CENTRES = 1.0, 0.1, 1024
-_LIMIT = 8.0  # standardised inputs are clipped at this many SDs
+_GAMMA, _RIDGE, _MOST_CENTRES = 1.0, 0.1, 1024  # the settings of the `KernelRidge`
+_CLIP_SDS = 8.0  # standardised inputs are clipped at this many SDs
 
 
 class Readout(nn.Module):
@@ -19,7 +19,7 @@ class Readout(nn.Module):
     there does. The means see only earlier windows of the signal, and never a target.
 
     Attributes:
-        mean, scale: Of the training targets. The model is trained on standardised ones.
+        mean, scale: The training targets' mean and SD. The model is trained on standardised ones.
         longest_gap: Samples between two windows' starts, beyond which the past is forgotten.
     """
 
@@ -50,7 +50,7 @@ class Readout(nn.Module):
         return torch.from_numpy(out.reshape(len(now), -1))
 
     def fit(self, means: Tensor, y: Tensor) -> None:
-        """From `running_means` of training windows, and their standardised targets."""
+        """Fit to the `running_means` of training windows, and their standardised targets."""
         some = thinned(len(y), self.layout).to(y.device)
         spread, centre = torch.std_mean(means, 0, correction=0)
         self.centre.copy_(centre)
@@ -59,10 +59,10 @@ class Readout(nn.Module):
         counts = len(self.mean), len(self.layout.channels)
         each = torch.cat([y.new_full((n,), 1 / (2 * n * len(self.shares))) for n in counts])
         weights = (_GAMMA * each).sqrt().repeat(len(self.shares))
-        self.ridge.fit(self._standardised(means[some]), y[some], weights, _RIDGE, _CENTRES)
+        self.ridge.fit(self._standardised(means[some]), y[some], weights, _RIDGE, _MOST_CENTRES)
 
     def _standardised(self, means: Tensor) -> Tensor:
-        return ((means - self.centre) / self.spread).clamp(-_LIMIT, _LIMIT)
+        return ((means - self.centre) / self.spread).clamp(-_CLIP_SDS, _CLIP_SDS)
 
     def forward(self, means: Tensor) -> Tensor:
         """The targets, in their own units."""

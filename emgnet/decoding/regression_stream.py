@@ -28,7 +28,10 @@ class ValueChooser(Chooser):
 
 
 class RegressionStream(Stream):
-    """Its assessments hold values in place of probabilities. No faulty window is remembered."""
+    """A regression's stream. Its `Assessment`s hold values in place of probabilities.
+
+    Faulty windows are left out of the readout's running means.
+    """
 
     def _restart(self) -> None:
         super()._restart()

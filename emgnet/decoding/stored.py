@@ -105,6 +105,7 @@ def read(folder: str | PathLike[str], network: torch.nn.Module | None) -> Parts:
 def _build(
     description: dict[str, Any], state: dict[str, torch.Tensor], network: torch.nn.Module | None
 ) -> Parts:
+    """A decoder's parts, from the content of its two files."""
     front = FrontEnd(
         TypeAdapter(Layout).validate_python(description["layout"]),
         Preprocess.from_settings(description["preprocess"]),

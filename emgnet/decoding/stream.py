@@ -68,7 +68,7 @@ class Stream:
         self._rejects, self._describe = reject_unfamiliar, Describer(layout)
         if classifier.strength:
             chooser.meter = Meter(classifier.strength, layout, classifier.classes)
-        self._amplitudes: list[float] = []  # of a batch as the model got it: turned and scaled
+        self._amplitudes: list[float] = []  # of the latest batch, after `adapt` has scaled it
         self._deciding = True
         self._restart()
 
@@ -158,6 +158,7 @@ class Stream:
             self._deciding = True
 
     def _assess(self, chunk: ArrayLike) -> list[Assessment]:
+        """Add samples, and return the model's output for each window that they complete."""
         found = []
         for block in self._front.blocks(as_signal(chunk, self._tail.shape[1])):
             if np.abs(block).max() < LARGEST_SAMPLE:
@@ -170,12 +171,14 @@ class Stream:
         return found
 
     def _skip(self, samples: int) -> list[Assessment]:
+        """Pass over lost samples and reset the filters. Windows that end in them are `lost`."""
         self._seen += samples
         self._state, self._tail = None, self._tail[..., :0]
         self._latest = self._tail[1]
         return [Assessment(start, None, "lost") for start in self._due()]
 
     def _advance(self, part: np.ndarray) -> list[Assessment]:
+        """Filter finite samples, and assess the windows that they complete."""
         kept = self._tail.shape[2]
         both = np.empty((2, len(part), kept + part.shape[1]), np.float32)
         both[..., :kept], both[0, :, kept:] = self._tail, part
@@ -198,13 +201,15 @@ class Stream:
         return found
 
     def _window(self, both: np.ndarray, start: int) -> np.ndarray:
+        """The window at `start`, from raw and filtered samples as `(2, channels, time)`."""
         return both[..., start : start + self._front.layout.samples]
 
     def _sound(self, raw: np.ndarray, windows: np.ndarray) -> np.ndarray:
-        """Whether each window can be decided on."""
+        """Whether each window is free of faults, and so can be decided on."""
         return self._guard.check(raw, windows) if self._guard else np.ones(len(raw), bool)
 
     def _due(self) -> range:
+        """The starts of the windows that have become complete since the last call."""
         layout = self._front.layout
         due = layout.starts(self._next, self._seen)
         self._next += len(due) * layout.step
@@ -213,6 +218,7 @@ class Stream:
     def _judge(
         self, starts: Sequence[int], raw: np.ndarray, windows: np.ndarray
     ) -> list[Assessment]:
+        """Assess a batch of windows: the guard checks each, and the model gets the good ones."""
         found = [Assessment(start, None, "fault") for start in starts]
         sound = np.flatnonzero(self._sound(raw, windows))
         if len(sound):
@@ -229,6 +235,7 @@ class Stream:
         return found
 
     def _outputs(self, windows: np.ndarray) -> np.ndarray:
+        """The classifier's outputs for filtered windows. Also notes their amplitudes."""
         if self._classifier.strength:
             self._amplitudes += amplitudes(windows)
         with torch.inference_mode():

@@ -13,9 +13,9 @@ from emgnet.core.layout import Layout
 from emgnet.data.names import is_rest
 from emgnet.decoding.array_fields import ArrayFields
 
-_STRONGEST = 0.95  # the quantile of a gesture's amplitudes that has strength 1
+_STRONGEST_QUANTILE = 0.95  # of a gesture's amplitudes: the one that has strength 1
 _LEAST_SPAN = 0.2  # of that amplitude: the least range, for a gesture hardly louder than rest
-_MEMORY_S = 0.15  # of the running mean
+_MEMORY_S = 0.15  # the time constant of the running mean
 # A class without rest's name is rest if its mean or its largest channel has at most this share of
 # every other class's, and no channel exceeds the same one of another class by over this factor.
 _REST_SHARE, _REST_EXCESS = 0.5, 1.6
@@ -43,7 +43,7 @@ class Strength(ArrayFields):
     """The amplitudes of each gesture in training.
 
     Attributes:
-        usual: The median.
+        usual: The median amplitude.
         strongest: The amplitude that has strength 1.
         rest: Whether the gesture is rest.
     """
@@ -54,7 +54,7 @@ class Strength(ArrayFields):
 
     @classmethod
     def of(cls, levels: np.ndarray, y: np.ndarray, rest: np.ndarray) -> "Strength":
-        """From `(windows, channels)` log amplitudes and their classes.
+        """Fit to `(windows, channels)` log amplitudes and their classes.
 
         Args:
             rest: For each class, whether it is known to be rest. If none is, a class that is by
@@ -67,7 +67,7 @@ class Strength(ArrayFields):
             rest = (sizes <= _REST_SHARE * np.sort(sizes)[:, 1:2]).any(0)
             rest &= (means <= _REST_EXCESS * means.min(0)).all(1)
         usual, strongest = np.array(
-            [np.quantile(np.exp(x).mean(1), [0.5, _STRONGEST]) for x in own]
+            [np.quantile(np.exp(x).mean(1), [0.5, _STRONGEST_QUANTILE]) for x in own]
         ).T
         return cls(usual, strongest, rest)
 
@@ -82,7 +82,10 @@ class Strength(ArrayFields):
         return np.pad(~self.rest / (span + 1e-20), (0, outputs - len(span)))
 
     def calibrated(self, new: "Strength") -> "Strength":
-        """This scale on `new` electrodes, where each gesture was held with its usual effort."""
+        """This scale, carried over to the amplitudes of a `new` calibration recording.
+
+        Each gesture is taken to have been held there with its usual effort.
+        """
         usual, slopes = new.usual, self.slopes(len(self.rest))
         new, share = replace(new, rest=self.rest), (self.usual - self.zero) * slopes
         strongest = new.zero + (usual - new.zero) / share.clip(_LEAST_SPAN, 1)

@@ -27,13 +27,13 @@ from emgnet.dsp.movement import movement_end, with_rest_around
 from emgnet.features.frontend import FrontEnd
 from emgnet.models.base import Model, Network
 
-# Seconds from a movement's end to a window's end: where the window shows the command, and beyond
-# which it shows none. Windows between the two are not trained on.
-_SHOWS_S, _NEAR_S = (0.15, 0.4), (-0.05, 0.65)
+# Seconds from a movement's end to a window's end. Within the first span, the window is labelled as
+# the command; outside the second, as background. Windows between the two are not trained on.
+_COMMAND_SPAN_S, _NEAR_SPAN_S = (0.15, 0.4), (-0.05, 0.65)
 _LONGEST_STEP_S = 0.1
 _SHORTEST_S, _LONGEST_S = 0.3, 8.0  # of a trial
-_AFTER_S = 0.8  # of rest that is added to a trial
-_SHARES = 3, 2, 3  # of a batch: commands, the other windows of trials, and everyday activity
+_REST_AFTER_S = 0.8  # of rest that is added to a trial
+_BATCH_SHARES = 3, 2, 3  # of a batch: commands, the other windows of trials, and everyday activity
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Task:
         continuous: Whether labels are continuous targets, and not classes.
         validation: The name of the score on validation trials.
         background_windows: The most windows of everyday activity that are trained on.
-        least_temperature: Of the classifier: below 1, validation may make a model surer.
+        least_temperature: The lowest softmax temperature that validation may choose.
     """
 
     name: ClassVar[str] = "gestures"
@@ -71,13 +71,16 @@ class Task:
         return [*gestures, *[BACKGROUND] * background]
 
     def framed(self, recordings: list[Recording], layout: Layout) -> list[Recording]:
-        """Recordings whose segments hold all the windows of their trials."""
+        """The recordings to cut windows from. Held gestures need no change to them."""
         return recordings
 
     def marks(
         self, recording: Recording, segment: Segment, starts: np.ndarray, layout: Layout
     ) -> np.ndarray:
-        """What `labels` must know of each window of a segment. NaN leaves a window out."""
+        """For each window of a segment, what `labels` needs besides the trial's gesture.
+
+        For held gestures that is nothing, and all marks are 1. NaN leaves a window out.
+        """
         return np.ones(len(starts))
 
     def labels(self, gestures: np.ndarray, marks: np.ndarray, outputs: Sequence[str]) -> np.ndarray:
@@ -85,18 +88,21 @@ class Task:
         return gestures
 
     def drawn(self, y: np.ndarray, everyday: int) -> np.ndarray:
-        """The training windows that batches draw from. The last `everyday` are of no trial."""
+        """The indices of the training windows that batches draw from, with any repeats.
+
+        The last `everyday` of the labels `y` belong to everyday activity, and to no trial.
+        """
         return np.arange(len(y))
 
     def loss(self, network: Network, outputs: Tensor, y: Tensor) -> Tensor:
         return network.loss(outputs, y)
 
     def newest(self, layout: Layout) -> Layout:
-        """The end of a window in which the signal's level and health are measured."""
+        """The layout of a window's last part, in which level and signal quality are measured."""
         return layout
 
     def chooser(self, layout: Layout, outputs: Sequence[str], **options: Any) -> Chooser:
-        """What turns each window's outputs into a decision."""
+        """The `Chooser` that turns each window's outputs into a decision."""
         return Chooser(layout, outputs, **options)
 
     def stream(
@@ -105,7 +111,7 @@ class Task:
         return Stream(front, classifier, chooser, **options)
 
     def refuse(self, what: str, remedy: str) -> None:
-        """Raise for something that only held gestures have."""
+        """Raise `EmgnetError` unless the task is held gestures, which `what` needs."""
         if not self.held:
             raise EmgnetError(f"{what} is for held gestures, not for {self.name}. {remedy}")
 
@@ -153,7 +159,8 @@ class Commands(Task):
         return [*filter(self.is_command, gestures), BACKGROUND]
 
     def _margins(self, layout: Layout) -> tuple[int, int]:
-        return layout.samples - layout.step, round(_AFTER_S * layout.rate_hz) + layout.step
+        """The samples of rest that `framed` adds before a trial, and after it."""
+        return layout.samples - layout.step, round(_REST_AFTER_S * layout.rate_hz) + layout.step
 
     def framed(self, recordings: list[Recording], layout: Layout) -> list[Recording]:
         """Each trial alone, with rest around it, so that no window reaches into another trial."""
@@ -177,21 +184,26 @@ class Commands(Task):
         before, after = self._margins(layout)
         end = before + movement_end(recording.signal[:, before:-after], layout.rate_hz)
         since = (starts + layout.samples - end) / layout.rate_hz
-        shows, near = ((first <= since) & (since < last) for first, last in (_SHOWS_S, _NEAR_S))
+        shows, near = (
+            (first <= since) & (since < last) for first, last in (_COMMAND_SPAN_S, _NEAR_SPAN_S)
+        )
         return np.where(shows, 1, np.where(near, np.nan, 0))
 
     def labels(self, gestures: np.ndarray, marks: np.ndarray, outputs: Sequence[str]) -> np.ndarray:
         return np.where(marks > 0, gestures, len(outputs) - 1)
 
     def drawn(self, y: np.ndarray, everyday: int) -> np.ndarray:
-        """Few windows show a command, so they are repeated."""
+        """Indices that repeat windows to give `_BATCH_SHARES`, as few windows show a command."""
         kind = np.where(np.arange(len(y)) >= len(y) - everyday, 2, y == y.max())
-        groups = [(np.flatnonzero(kind == k), share) for k, share in enumerate(_SHARES)]
+        groups = [(np.flatnonzero(kind == k), share) for k, share in enumerate(_BATCH_SHARES)]
         unit = max(-(-len(own) // share) for own, share in groups)
         return np.concatenate([np.resize(own, unit * share) for own, share in groups if len(own)])
 
     def newest(self, layout: Layout) -> Layout:
-        """A fault would take too long to fill a whole window. No channel is filled in."""
+        """The layout of the window's last 250 ms, as a fault is slow to fill a long window.
+
+        It has no grid, so the guard interpolates no channel.
+        """
         samples = max(layout.step, round(Window.length_ms * layout.rate_hz / 1000))
         return replace(layout, samples=min(samples, layout.samples), grid=None)
 
@@ -222,7 +234,7 @@ class Regression(Task):
     def marks(
         self, recording: Recording, segment: Segment, starts: np.ndarray, layout: Layout
     ) -> np.ndarray:
-        """`(windows, outputs)`."""
+        """`(windows, outputs)`: the targets at each window's last sample."""
         assert recording.targets is not None
         return recording.targets[:, starts + layout.samples - 1].T
 
@@ -256,7 +268,7 @@ _TASKS = {task.name: task for task in (Task, Commands, Regression)}
 
 
 def task_for(given: Task | str | None, has_targets: bool, rest: str | None = None) -> Task:
-    """As `as_task`, for data with or without continuous targets, which choose a regression."""
+    """As `as_task`, but checked against the data. Continuous targets imply a regression."""
     task = as_task(Regression.name if given is None and has_targets else given, rest)
     if task.continuous and not has_targets:
         raise EmgnetError("task=regression needs targets. Name them in data.targets.")
@@ -269,7 +281,7 @@ def task_for(given: Task | str | None, has_targets: bool, rest: str | None = Non
 
 
 def as_task(given: Task | str | None, rest: str | None = None) -> Task:
-    """For an argument that is a task, its name, or None for held gestures."""
+    """A `Task`, from a `task` argument: a task, its name, or None for held gestures."""
     if isinstance(given, Task):
         return given
     name = Task.name if given is None else str(given)
