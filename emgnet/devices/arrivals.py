@@ -1,4 +1,4 @@
-"""What the times at which samples arrive say of a sender: its rate, and how often it pushes."""
+"""Measuring a sender's sampling rate, and the pause between its chunks, from arrival times."""
 
 from collections import deque
 
@@ -6,15 +6,18 @@ import numpy as np
 
 from emgnet.core.layout import RATE_TOLERANCE
 
-_BLOCK_S, _LEAST_S, _SURE_S = 0.4, 2.0, 8.0
-_RECENT_S, _LONGEST_PUSH_S = 4.0, 1.5
+_BLOCK_S = 0.4  # arrivals are grouped in blocks of this length
+_LEAST_S, _SURE_S = 2.0, 8.0  # before the stated rate is confirmed, and before it is refuted
+_RECENT_S = 4.0  # of arrivals, from which the usual pause is taken
+_LONGEST_PUSH_S = 1.5  # a longer pause between chunks is a stall
 
 
 def measured_rates(times: np.ndarray, totals: np.ndarray) -> tuple[float, float]:
-    """Samples a second, from how many had come at each time: over long spans, and short ones.
+    """Two estimates of the rate in Hz, from the total of samples at each arrival time.
 
-    Only the least delayed arrival of each block counts, so chunks and backlogs do no harm. The
-    first figure is the more exact; a dropout lowers it, but not the second.
+    The first is taken over long spans, and is the more exact. The second is taken over short ones,
+    so a dropout does not lower it. Only the least delayed arrival of each block counts, so chunks
+    and backlogs do no harm.
     """
     overall = (totals[-1] - totals[0]) / (times[-1] - times[0])
     delays, blocks = times - totals / overall, (times - times[0]) // _BLOCK_S
@@ -28,7 +31,7 @@ def measured_rates(times: np.ndarray, totals: np.ndarray) -> tuple[float, float]
 
 
 def rounded(rate_hz: float) -> float:
-    """To three digits, or to two if that is within a measurement's error."""
+    """A measured rate, rounded to three digits, or to two if that changes it by under 0.5%."""
     short = float(f"{rate_hz:.2g}")
     return short if abs(short / rate_hz - 1) < 0.005 else float(f"{rate_hz:.3g}")
 
@@ -39,7 +42,7 @@ def _weighted_median(values: np.ndarray, weights: np.ndarray) -> float:
 
 
 class Arrivals:
-    """Is told of each chunk of a source that states `rate_hz`.
+    """Checks a source's stated rate against the times at which its chunks arrive.
 
     Args:
         rate_hz: The stated rate.

@@ -94,6 +94,7 @@ class Board(Driver):
                 )
 
     def _counter(self, data: np.ndarray) -> np.ndarray | None:
+        """The row of `data` that counts packets, or None if it cannot show losses."""
         # A gForce's samples are counted by the computer, which knows nothing of losses.
         if "package_num_channel" not in self._rows or self._name.startswith("gforce"):
             return None

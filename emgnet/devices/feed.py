@@ -13,7 +13,9 @@ from emgnet.devices.arrivals import Arrivals
 from emgnet.devices.source import Disconnected, Driver, Source
 
 STALL_S = 0.3  # beyond the sender's usual pause, after which the signal counts as lost
-_POLL_S, _REOPEN_S, _RETRY_S, _MOST_HELD_S = 0.05, 2.0, 0.3, 30
+_POLL_S = 0.05  # the longest wait for samples in one call
+_REOPEN_S, _RETRY_S = 2.0, 0.3  # of silence before the source is opened again, and between tries
+_MOST_HELD_S = 30  # of chunks that nobody has taken; older ones count as lost
 
 
 class Feed:
@@ -22,7 +24,8 @@ class Feed:
     While the source is silent, NaN comes at its rate instead. Late samples follow it.
 
     Attributes:
-        least_lost: The first NaN of a stall are at least so many, to complete a decision at once.
+        least_lost: The fewest NaN samples that a stall begins with, so that a `lost` decision
+            follows at once.
         silent_s: How long no sample has come.
         stalled: Whether that is too long for this sender.
         checks_rate: Whether `take` warns if samples come at another rate than the stated one.
@@ -121,7 +124,10 @@ class Feed:
                 return
 
     def take(self) -> list[tuple[float, np.ndarray]]:
-        """All that has come, after a short wait at most. Raises `EOFError` at the signal's end."""
+        """The chunks since the last call, each with its arrival time. It waits briefly for one.
+
+        Raises `EOFError` at the signal's end.
+        """
         if not self._thread.ident:
             self._last = time.monotonic()
             self._thread.start()
@@ -146,6 +152,7 @@ class Feed:
         return [(chunks[0][0], self._lost(dropped))] * bool(dropped) + chunks
 
     def _stalled(self) -> list[tuple[float, np.ndarray]]:
+        """`take`'s result if nothing has come: no chunk or, in a stall, NaN for the time lost."""
         now = time.monotonic()
         self.silent_s = now - self._last
         self.stalled = self.silent_s >= STALL_S and self.silent_s >= STALL_S + self.push_s

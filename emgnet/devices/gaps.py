@@ -4,15 +4,15 @@ from collections import deque
 
 import numpy as np
 
-_HISTORY_S, _LONGEST_S = 2, 60
+_HISTORY_S, _LONGEST_GAP_S = 2, 60  # of time stamps that are kept, and of NaN put in for one gap
 _JITTER_S = 0.1  # of stamps that are times of arrival
-_MOST_HELD_S = 1.5
+_MOST_HELD_S = 1.5  # of samples held back, to see whether late ones catch up
 _LEAST_STEPS, _REGULAR_SHARE = 8, 0.7  # before a counter or a clock is trusted
-_BYTE = 256
+_BYTE_VALUES = 256  # the usual period of a packet counter
 
 
 class Gaps:
-    """Watches one connection, and judges it by its last two seconds.
+    """Finds the samples that one connection has lost, judging by its last two seconds.
 
     A counter that steps regularly shows every loss. Without one, a jump of the stamps is a loss
     only if the next samples do not catch up, so these are held back until that is known. On a
@@ -29,7 +29,7 @@ class Gaps:
     def marked(
         self, samples: np.ndarray, times: np.ndarray, counter: np.ndarray | None = None
     ) -> np.ndarray:
-        """`(channels, time)`, with the missing samples put in."""
+        """The `(channels, time)` samples that can be given out now, with NaN for lost ones."""
         if not len(times):
             return samples
         self._sizes.append(len(times))
@@ -43,7 +43,7 @@ class Gaps:
             missing = np.r_[np.zeros(count - len(counted)), counted]
         samples, self._held = np.hsplit(samples, [len(missing)])
         self._times = self._times[-self._kept - self._held.shape[1] :]
-        added = missing.clip(0, _LONGEST_S * self._rate_hz).round().astype(int)
+        added = missing.clip(0, _LONGEST_GAP_S * self._rate_hz).round().astype(int)
         if not added.any():
             return samples
         out = np.full((len(samples), len(added) + added.sum()), np.nan, np.float32)
@@ -110,8 +110,8 @@ class _Counter:
         usual_s = np.quantile(seconds[changes], 0.99, method="lower") + _JITTER_S
         self._has_wrapped |= bool(((counts < 0) & (seconds <= usual_s)).any())
         period = self._high - self._low + step
-        if not self._has_wrapped or 0.875 * _BYTE < period < _BYTE:
-            period = max(_BYTE, period)
+        if not self._has_wrapped or 0.875 * _BYTE_VALUES < period < _BYTE_VALUES:
+            period = max(_BYTE_VALUES, period)
         counts, seconds = (np.r_[0, own][-len(times) :] for own in (counts, seconds))
         skipped = (np.where(counts < 0, counts + period, counts) / step - 1).clip(0) * packet
         turn = period / step * packet

@@ -20,9 +20,10 @@ _CONFIGS = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 
 
 def _pylsl() -> ModuleType:
-    """Unless the user has a config, its log is silenced, as it would break into the display.
+    """Import pylsl and, unless the user has a config file, configure it.
 
-    It then also asks this computer's ports directly: without multicast, only one sender answers.
+    Its log is silenced, as it would break into the display. It also asks this computer's ports
+    directly, since without multicast only one sender answers.
     """
     try:
         pylsl = library("pylsl", "pylsl")
@@ -106,7 +107,10 @@ class Inlet(Driver):
         raise Disconnected(f"No LSL stream {wanted} was found. Start its sender{others}.")
 
     def _fitting(self, every: list[Any]) -> list[Any]:
-        """Streams may share a name, as an armband's EMG and its orientation do."""
+        """The streams that may be the wanted one, by name, source id and type.
+
+        Streams may share a name, as an armband's EMG and its orientation do.
+        """
         if first := self._first:
             kind = first.name(), first.type()
             alike = [own for own in every if (own.name(), own.type()) == kind]

@@ -57,7 +57,7 @@ class OscOutlet:
             self._warned = True
 
     def close(self) -> None:
-        """Send a stop."""
+        """Send the message `stop` a few times, and close the socket."""
         for _ in range(_LAST_STOPS):
             self.send(Decision(0, 0, None, 0, "lost"))
             time.sleep(_BETWEEN_STOPS_S)

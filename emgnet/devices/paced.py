@@ -19,11 +19,14 @@ from emgnet.devices.source import Device, Source, numbered
 _CHUNK_S = 0.01
 _RATE_HZ, _CHANNELS = 1000, 8
 _REST_MV, _USUAL_MV = 0.02, 0.2
-_HARDEST, _RAMP_STEPS = 1.5, 40  # a ramp's last effort, beside 1 for a hold, and its steps
-_TURN_S, _REACTION_S = 2, 0.08  # of each gesture without cues; the muscles' time constant
+_HARDEST_EFFORT, _RAMP_STEPS = 1.5, 40  # a ramp's last effort, where a hold's is 1, and its steps
+_GESTURE_S = 2  # for which each gesture is held if there are no cues
+_REACTION_S = 0.08  # the muscles' time constant
 
 
 class _Paced(Source):
+    """The base of sources that deliver samples in real time, or `speed` times as fast."""
+
     always_live = False
 
     speed: Positive = 1.0
@@ -34,7 +37,7 @@ class _Paced(Source):
         self._sent = 0
 
     def _due(self, timeout_s: float) -> slice:
-        """Wait for the next chunk."""
+        """Wait for the next chunk, and return the slice of samples that are now due."""
         self._begun = begun = self._begun or time.monotonic()
         wait_s = begun + (self._sent + self._least) / self._per_s - time.monotonic()
         time.sleep(min(max(0, wait_s), timeout_s))
@@ -96,14 +99,14 @@ class SimulatedSource(_Paced):
         self._cued = self._phases(gesture, self._rng.lognormal(0, 0.1))
 
     def _phases(self, gesture: str | None, effort: float) -> Iterator[tuple[np.ndarray, float]]:
-        """What the muscles do in turn: each channel's share of a usual level, and the seconds."""
+        """The phases of a gesture: each channel's level, where 1 is usual, and the seconds."""
         rng, rest = self._rng, np.zeros((_CHANNELS, 1))
         while gesture == BACKGROUND:
             yield rng.lognormal(0, 0.6, rest.shape) * rng.random() ** 2, rng.uniform(0.1, 0.8)
         if gesture is not None and not is_rest(gesture):
             own = np.random.default_rng(zlib.crc32(gesture.encode()))
             if self.ramp:
-                hardest = _HARDEST * effort * own.lognormal(0, 0.6, rest.shape)
+                hardest = _HARDEST_EFFORT * effort * own.lognormal(0, 0.6, rest.shape)
                 yield hardest * ramp_effort(0), self.ramp[0]
                 for step in range(1, _RAMP_STEPS + 1):
                     yield hardest * ramp_effort(step / _RAMP_STEPS), self.ramp[1] / _RAMP_STEPS
@@ -120,7 +123,7 @@ class SimulatedSource(_Paced):
         due = self._due(timeout_s)
         if due.start == due.stop:
             return np.empty((_CHANNELS, 0))
-        if self.gestures and self._turn != (turn := due.start // (_TURN_S * _RATE_HZ)):
+        if self.gestures and self._turn != (turn := due.start // (_GESTURE_S * _RATE_HZ)):
             self._turn = turn
             self.cue(self.gestures[turn % len(self.gestures)])
         if self._cued is not self._following:  # a cue comes from another thread

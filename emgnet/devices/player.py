@@ -11,7 +11,7 @@ from emgnet.decoding.choosing import Decision
 from emgnet.decoding.stream import Stream
 from emgnet.devices.feed import Feed
 
-MOST_DELAY_S = 0.2
+MOST_DELAY_S = 0.2  # samples that have waited longer get no decision
 
 
 class Output(NamedTuple):

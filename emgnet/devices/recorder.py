@@ -20,11 +20,13 @@ from emgnet.data.reading.formats import recorded
 from emgnet.devices.feed import Feed
 from emgnet.devices.source import Device
 
-_OURS = re.compile(r"(\d+)_.*\.csv(\.part)?")
-_MOST_LOST, _TRIES, _GONE_S = 0.05, 3, 3.0
-_PAUSE_S, _CATCH_UP_S, _MOST_CATCH_UPS = 0.75, 0.3, 20
+_TRIAL_FILE = re.compile(r"(\d+)_.*\.csv(\.part)?")
+_MOST_LOST_SHARE, _TRIES = 0.05, 3  # a trial that loses more of its hold is tried again
+_GONE_S = 3.0  # of silence, after which the source counts as lost
+_PAUSE_S = 0.75  # a longer wait between two reads means that this program was paused
+_CATCH_UP_S, _MOST_CATCH_UPS = 0.3, 20  # of samples discarded after a disturbance, and how often
 _BEFORE_COMMAND_S = 1.0  # of the countdown: rest, and room for a wearer who starts early
-_LIGHTEST = 0.2  # the effort at which a ramp begins: any less would look like rest
+_LIGHTEST_EFFORT = 0.2  # at which a ramp begins: any less would look like rest
 _PIECE_S, _LEAST_PIECE_S = 30, 10  # of everyday activity: training holds out whole files
 
 
@@ -39,7 +41,7 @@ class Timing:
 
 def ramp_effort(progress: float) -> float:
     """The effort that a ramp asks for, up to 1, when that share of its hold has passed."""
-    return _LIGHTEST + (1 - _LIGHTEST) * min(1.0, max(0.0, progress))
+    return _LIGHTEST_EFFORT + (1 - _LIGHTEST_EFFORT) * min(1.0, max(0.0, progress))
 
 
 def _header(device: Device) -> dict[str, Any]:
@@ -63,7 +65,7 @@ class Session:
         self._earlier: dict[Path, dict[str, Any]] = {}
         paths = [p for p in sorted(folder.iterdir()) if p.name[0] != "."] if folder.exists() else []
         for path in paths:
-            if match := _OURS.fullmatch(path.name):
+            if match := _TRIAL_FILE.fullmatch(path.name):
                 self._number = max(self._number, int(match[1]))
                 if not match[2] and (about := recorded.header_of(path)):
                     self._earlier[path] = about
@@ -84,7 +86,7 @@ class Session:
                 self.counts[about.get("gesture", "")] += 1
 
     def spelt(self, gestures: Sequence[str]) -> list[str]:
-        """As in the earlier trials, since training takes `Fist` and `fist` for one gesture."""
+        """The names as earlier trials spell them, as `Fist` and `fist` are one gesture."""
         known = {canonical(name): name for name in self.counts}
         return [known.get(canonical(name), name) for name in gestures]
 
@@ -99,13 +101,13 @@ class Session:
 
     @property
     def rate_hz(self) -> float | None:
-        """That of the trials so far."""
+        """The sampling rate of the trials so far, or None."""
         return next((about["rate_hz"] for about in self._earlier.values()), None)
 
     def suited(self, device: Device, former_unit: str | None = None) -> Device:
-        """Refuse another device than that of the trials so far.
+        """The device as the earlier trials describe it. Another device is refused.
 
-        They may be in `former_unit`, which earlier versions gave this device's numbers.
+        Those trials may be labelled with `former_unit`, which earlier versions gave this device.
         """
         for path, about in self._earlier.items():
             grid = about["grid"] and tuple(map(tuple, about["grid"]))
@@ -159,7 +161,7 @@ class Session:
                     if before <= cue < seen:
                         feed.source.cue(gesture)
                     show(seen / device.rate_hz, chunk)
-            if lost <= _MOST_LOST * (samples - hold) and not self._disturbed:
+            if lost <= _MOST_LOST_SHARE * (samples - hold) and not self._disturbed:
                 part.rename(part.with_suffix(""))
                 self.counts[gesture] += 1
                 return

@@ -13,11 +13,14 @@ from emgnet.core.settings import Count, Positive
 from emgnet.devices.arrivals import measured_rates, rounded
 from emgnet.devices.source import Device, Disconnected, Source, library
 
-_BOOT_S, _SETTLE_S, _MEASURE_S = 5.0, 0.2, 2.0  # opening the port resets an Arduino
-_LONGEST_LINE = 65536
-_BITS_A_BYTE, _FULL_WITHIN = 10, 0.06  # with its start and stop bits; of the baud rate
-_TICKS_A_SECOND = np.array([1, 1e3, 1e6])
-_LABEL = re.compile(rb"[A-Za-z_]\w*:")  # as the Arduino plotter has them
+# Opening the port resets an Arduino. The longest wait for its first line, the time that is then
+# discarded, and the time over which the rate is measured:
+_BOOT_S, _SETTLE_S, _MEASURE_S = 5.0, 0.2, 2.0
+_LONGEST_LINE_BYTES = 65536
+_BITS_A_BYTE = 10  # with its start and stop bits
+_FULL_PORT_TOLERANCE = 0.06  # a bit rate within this share of the baud rate fills the port
+_TICKS_A_SECOND = np.array([1, 1e3, 1e6])  # of clocks in s, ms and µs
+_LABEL = re.compile(rb"[A-Za-z_]\w*:")  # as in `emg:512`, for the Arduino plotter
 
 
 def _numbers(line: bytes) -> list[float]:
@@ -30,10 +33,10 @@ def _numbers(line: bytes) -> list[float]:
 
 
 class SerialPort(Source):
-    """A line is a sample, with commas, semicolons or spaces between channels.
+    """A serial port that sends a line for each sample, as numbers between separators.
 
-    The first two seconds are listened to, for the channels and the rate. A line that is torn is a
-    lost sample; one that is lost whole cannot be seen.
+    Commas, semicolons or spaces separate the channels. The first two seconds serve to find the
+    channels and the rate. An incomplete line is a lost sample; a missing one cannot be detected.
     """
 
     baud: Count = 115200
@@ -69,9 +72,10 @@ class SerialPort(Source):
         return Device(rate_hz, tuple(str(column + 1) for column in self._columns))
 
     def _rate(self, measured: float, line_bytes: float) -> float:
+        """The rate to use: `rate_hz` if the measured one agrees, or without it the measured."""
         fits = self.rate_hz and abs(measured / self.rate_hz - 1) <= ESTIMATED_TOLERANCE
         # Far above the baud rate is native USB, which ignores it.
-        if abs(measured * line_bytes * _BITS_A_BYTE / self.baud - 1) < _FULL_WITHIN:
+        if abs(measured * line_bytes * _BITS_A_BYTE / self.baud - 1) < _FULL_PORT_TOLERANCE:
             message = (
                 f"{self.address} sends as fast as {self.baud} baud allows, now {measured:.0f} "
                 "lines a second, so it slows down when the muscle flexes and numbers get longer. "
@@ -95,7 +99,7 @@ class SerialPort(Source):
         return self.rate_hz
 
     def _signal_columns(self, rows: np.ndarray, rate_hz: float) -> list[int]:
-        """All but clocks, which rise by one, a thousand or a million in a second."""
+        """The indices of all columns but clocks, which count seconds, ms or µs."""
         columns, apart = [], max(1, len(rows) // 4)
         for column, values in enumerate(rows.T):
             steps, name = np.diff(values), f"Column {column + 1} of {self.address}"
@@ -125,7 +129,7 @@ class SerialPort(Source):
             self._rest += self._port.read(1) + self._port.read(self._port.in_waiting)
         except OSError as error:
             raise Disconnected(f"{self.address} is gone ({error}).") from None
-        *lines, self._rest = self._rest[-_LONGEST_LINE:].split(b"\n")
+        *lines, self._rest = self._rest[-_LONGEST_LINE_BYTES:].split(b"\n")
         return [line for line in lines if line.strip()]
 
     def read(self, timeout_s: float) -> np.ndarray:

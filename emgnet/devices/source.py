@@ -114,7 +114,7 @@ class Driver(Source):
 
 
 def source_for(name: str, options: dict[str, Any]) -> Source:
-    """From a name such as `serial:COM3`."""
+    """Make the source that a name such as `serial:COM3` stands for, with these options."""
     kind, _, address = name.partition(":")
     if kind not in (*_KINDS, "python"):
         if not Path(name).is_file():
