@@ -35,7 +35,7 @@ def require_signal(model: str, features: Sequence[str]) -> None:
 
 @dataclass
 class Fitted:
-    """Settings that validation chose, and a network's curves by epoch, where NaN is None."""
+    """The result of a fit: settings that validation chose, and curves by epoch (None for NaN)."""
 
     chosen: dict[str, Any] = field(default_factory=dict)
     history: dict[str, list[float | None]] = field(default_factory=dict)
@@ -92,6 +92,7 @@ class Model(Part):
         return self
 
     def _refuse_for_targets(self, setting: str) -> None:
+        """Refuse a classification setting that is neither 0 nor its default."""
         if getattr(self, setting) not in (0, getattr(type(self), setting)):
             raise EmgnetError(
                 f"model.{setting} has no meaning for continuous targets. Leave it out."
@@ -118,8 +119,8 @@ class Network(Model):
 
     regresses = True
     full_batch: ClassVar[bool] = True  # whether each step needs all examples
-    any_offset: ClassVar[bool] = False  # whether training windows are cut anew for each batch
-    tuning_epochs: ClassVar[int] = 6  # of calibration, if it takes the signal itself
+    any_offset: ClassVar[bool] = False  # whether training windows are cut at random offsets
+    tuning_epochs: ClassVar[int] = 6  # of fine-tuning in calibration, if it takes the signal
 
     epochs: Count = 40
     patience: Count = 5
@@ -180,7 +181,7 @@ class Network(Model):
         """Lightning trains a network. Override this to look at the examples before it does."""
 
     def examples(self, examples: Examples, training: bool) -> Examples:
-        """What `logits` is trained on, if that is not whole windows."""
+        """The examples that `logits` is trained on: by default the windows themselves."""
         return examples
 
     def examples_a_window(self) -> int:
@@ -188,11 +189,11 @@ class Network(Model):
         return 1
 
     def drawn(self, x: Tensor) -> Tensor:
-        """For a batch of windows that were cut anew: one input of `logits` from each."""
+        """One input of `logits` from each window of a batch that was cut at random offsets."""
         return x
 
     def least_epochs(self) -> int:
-        """No earlier epoch counts as the best."""
+        """The earliest epoch that early stopping may choose as the best."""
         return 1
 
     def logits(self, x: Tensor) -> Tensor:

@@ -39,14 +39,14 @@ class Custom(MinibatchNetwork):
 
     @staticmethod
     def around(module: nn.Module, windows: bool, **settings: Any) -> "Custom":
-        """With `windows`, the module takes `(batch, channels, time)` instead of features."""
+        """Wrap a module. With `windows`, it takes `(batch, channels, time)` and not features."""
         kind = f"{type(module).__module__}.{type(module).__qualname__}"
         wrapper = (CustomOnWindows if windows else Custom).from_settings(settings | {"kind": kind})
         wrapper.module = module
         return wrapper
 
     def replace(self, **changes: Any) -> Self:
-        """The copy starts from the module's present weights."""
+        """A copy with changed settings, which starts from the module's present weights."""
         other = super().replace(**changes)
         other.module = copy.deepcopy(self.module)
         return other

@@ -11,11 +11,12 @@ from emgnet.core.settings import Count, NonNegative, Positive, Share
 from emgnet.models.base import MinibatchNetwork, require_signal
 from emgnet.models.sizing import as_windows
 
-_FRAMES, _POSITIONS = 32, 7  # of a window, and what the two convolutions leave of them
-_FLOOR = 1e-4  # of a frame's power, where the training signal's is 1
+_FRAMES, _POSITIONS = 32, 7  # frames of a window, and how many the convolutions leave
+_FLOOR = 1e-4  # added to a frame's power, where the training signal's is 1
 _FIXED_FRAME = 26  # stretching leaves this one in place: about where a command ends
 _EARLIER_FRAMES = 12  # the most that the end of an earlier movement reaches into
-_FRAME_NOISE, _CONTRAST = 0.1, 0.2
+_FRAME_NOISE = 0.1  # the SD of the noise on each log RMS in training
+_CONTRAST = 0.2  # the largest relative change of how much the level varies over time
 
 
 class EnvelopeNet(MinibatchNetwork):
@@ -83,7 +84,7 @@ class EnvelopeNet(MinibatchNetwork):
         x = (x - x.mean(2, keepdim=True)).unflatten(2, (_FRAMES, -1))
         power = x.square().mean(3).mT + _FLOOR  # (batch, frames, channels)
         levels = self._varied(power) if self.training else power.log() / 2
-        x = 2 * levels - levels.mean(2, keepdim=True)  # the pattern counts twice the loudness
+        x = 2 * levels - levels.mean(2, keepdim=True)  # doubles the differences between channels
         x = self.first(x.unfold(1, 4, 2).flatten(2)).relu()
         x = self.second(x.unfold(1, 3, 2).flatten(2)).relu().flatten(1)
         x = self.dense(nn.functional.dropout(x, self.dropout, self.training)).relu()

@@ -7,9 +7,10 @@ from emgnet.core.layout import Layout
 from emgnet.core.settings import Count, Positive
 from emgnet.models.base import Examples, Model, Training
 
-_ROWS, _MANY = 2048, 4096
-_NEW_SIGNAL = 0.4  # of a window: among many, those that follow each other sooner add nothing
-_CENTRE_VALUES, _LEAST_CENTRES = 600_000, 768
+_BATCH_ROWS = 2048
+# Above this many windows they are thinned, until their starts lie this share of a window apart.
+_THIN_ABOVE_WINDOWS, _SPACING_SHARE = 4096, 0.4
+_CENTRE_VALUES, _LEAST_CENTRES = 600_000, 768  # centres × inputs at most, but no fewer centres
 
 
 def evenly(items: Tensor, most: int) -> Tensor:
@@ -20,8 +21,8 @@ def evenly(items: Tensor, most: int) -> Tensor:
 
 def thinned(count: int, layout: Layout) -> Tensor:
     """The indices of the windows to fit on. Of many, those that mostly overlap are left out."""
-    alike = max(1, int(_NEW_SIGNAL * layout.samples / layout.step))
-    return evenly(torch.arange(count), max(count // alike, _MANY))
+    alike = max(1, int(_SPACING_SHARE * layout.samples / layout.step))
+    return evenly(torch.arange(count), max(count // alike, _THIN_ABOVE_WINDOWS))
 
 
 class KernelRidge(nn.Module):
@@ -37,7 +38,7 @@ class KernelRidge(nn.Module):
         self.coefficients, self.slopes, self.bias = (nn.Buffer(torch.empty(0)) for _ in range(3))
 
     def fit(self, x: Tensor, y: Tensor, weights: Tensor, ridge: float, centres: int) -> None:
-        """From `(examples, inputs)` with zero mean, and `(examples, outputs)`."""
+        """Fit to `(examples, inputs)` with zero mean, and `(examples, outputs)`."""
         self.weights, x = nn.Buffer(weights), x * weights
         self.centres = nn.Buffer(evenly(x, centres).clone())
         self.offsets = nn.Buffer(-self.centres.square().sum(1))
@@ -45,7 +46,7 @@ class KernelRidge(nn.Module):
         left = ridge * torch.eye(count + x.shape[1] + 1, dtype=torch.float64, device=x.device)
         left[:count, :count] = 1e-3 * left[:count, :count] + ridge * self._kernels(self.centres)
         right = left.new_zeros(len(left), y.shape[1])
-        for rows, targets in zip(x.split(_ROWS), y.split(_ROWS), strict=True):
+        for rows, targets in zip(x.split(_BATCH_ROWS), y.split(_BATCH_ROWS), strict=True):
             basis = torch.cat([self._kernels(rows), rows, torch.ones_like(rows[:, :1])], 1).double()
             left += basis.T @ basis
             right += basis.T @ targets.double()

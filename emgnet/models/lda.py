@@ -56,6 +56,7 @@ class LDA(Model):
 
 
 def _ledoit_wolf(x: Tensor, scatter: Tensor, variance: float) -> float:
+    """The shrinkage of Ledoit and Wolf 2004, from 0 to 1, for centred examples `x`."""
     squares = scatter.square().sum().item()
     distance = squares - x.shape[1] * variance**2
     noise = (x.square().sum(1).square().mean().item() - squares) / len(x)

@@ -12,12 +12,15 @@ from emgnet.dsp.jit import float32_suits, kernel
 from emgnet.models.base import Examples, Model, Training, class_means
 from emgnet.models.kernel_ridge import RelevanceRegressor, evenly
 
-_VIEWS = ((2.0, 12 / 7), (1.0, 0.0), (0.5, 1.0))  # the power of relevance; a factor for whitening
-_AXES = 64  # of the scatter within classes, which whitening shrinks
-_CENTRE_VALUES, _LEAST_CENTRES, _CENTRES_A_CLASS = 650_000, 768, 256
-_SHARPNESS, _OVERALL = 4.0, 3.0  # the weights of the pairs' margins, and of one against all
-_ROWS, _MANY = 1024, 4096
-_NEW_SIGNAL = 0.4  # of a window: among many, those that follow each other sooner add nothing
+# A view is one weighting of the inputs: the power of their relevance, and a factor on whitening.
+_VIEWS = ((2.0, 12 / 7), (1.0, 0.0), (0.5, 1.0))
+_WHITENED_AXES = 64  # the largest principal axes of the scatter within classes
+# Limits on the kernel centres: centres × inputs at most, but no fewer centres; and for one class.
+_CENTRE_VALUES, _LEAST_CENTRES, _CENTRES_PER_CLASS = 650_000, 768, 256
+_PAIRS_WEIGHT, _ONE_VS_REST_WEIGHT = 4.0, 3.0  # of the two kinds of classifier in the scores
+_BATCH_ROWS = 1024
+# Above this many windows they are thinned, until their starts lie this share of a window apart.
+_THIN_ABOVE_WINDOWS, _SPACING_SHARE = 4096, 0.4
 
 
 class RelevanceRidge(Model):
@@ -57,7 +60,7 @@ class RelevanceRidge(Model):
 
     def setup(self, inputs: int, classes: int, layout: Layout) -> None:
         self.classes = classes
-        self.alike = max(1, int(_NEW_SIGNAL * layout.samples / layout.step))
+        self.alike = max(1, int(_SPACING_SHARE * layout.samples / layout.step))
         self.kept = nn.Buffer(torch.arange(min(inputs, self.most_inputs)))
         # A view's squared length of x is Σ weights x² - |x axes|².
         self.weights, self.axes = nn.Buffer(torch.empty(0)), nn.Buffer(torch.empty(0))
@@ -75,8 +78,8 @@ class RelevanceRidge(Model):
 
         members = [(y == k).nonzero()[:, 0] for k in range(self.classes)]
         room = min(self.centres, max(_LEAST_CENTRES, _CENTRE_VALUES // x.shape[1]))
-        each = min(max(map(len, members)), max(2, room // self.classes), _CENTRES_A_CLASS)
-        least = max(each, _MANY // self.classes)
+        each = min(max(map(len, members)), max(2, room // self.classes), _CENTRES_PER_CLASS)
+        least = max(each, _THIN_ABOVE_WINDOWS // self.classes)
         members = [evenly(own, max(len(own) // self.alike, least)) for own in members]
         counts = [min(each, len(own)) for own in members]
         vectors = x.new_zeros(self.classes, each, x.shape[1])
@@ -88,20 +91,24 @@ class RelevanceRidge(Model):
         self._solve([x[own] for own in members], real)
 
     def _view(self, x: Tensor, y: Tensor, scale: Tensor, factor: float) -> tuple[Tensor, Tensor]:
+        """One view's `weights` and `axes`, for inputs that are multiplied by `scale`."""
         x = (x - x.mean(0)) * scale
         within = x - class_means(x, y, self.classes)[y]
-        axes = x.new_zeros(x.shape[1], min(_AXES, x.shape[1]))
+        axes = x.new_zeros(x.shape[1], min(_WHITENED_AXES, x.shape[1]))
         if strength := factor * self.whitening / (1 - self.whitening):
             scatter = (within.T @ within).double()
             values, vectors = torch.linalg.eigh(scatter / (scatter.diagonal().mean() + 1e-30))
             odds = strength * values.clamp(min=0)
-            axes = (vectors * (odds / (1 + odds)).sqrt())[:, -_AXES:].to(x.dtype)
+            axes = (vectors * (odds / (1 + odds)).sqrt())[:, -_WHITENED_AXES:].to(x.dtype)
         variance = (x.square().sum() - (x @ axes).square().sum()) / len(x)
         scale = scale * (self.gamma / (variance + 1e-20)).sqrt()
         return scale.square(), (scale[:, None] * axes).contiguous()
 
     def _dual(self, x: Tensor) -> Tensor:
-        """`(views, batch, inputs)`: its product with a vector is that view's inner product."""
+        """`x` times each view's metric, as `(views, batch, inputs)`.
+
+        Its dot product with a vector is that view's inner product of `x` and the vector.
+        """
         return x * self.weights[:, None] - x @ self.axes @ self.axes.mT
 
     def _kernels(self, x: Tensor) -> Tensor:
@@ -111,11 +118,16 @@ class RelevanceRidge(Model):
         return (nn.functional.linear(2 * dual, self.vectors) - own - self.lengths).exp()
 
     def _solve(self, members: list[Tensor], real: list[Tensor]) -> None:
-        """Least squares to targets of ±1. `real` are the indices of each class's centres."""
+        """Fit the classifiers of all pairs, and those of one class against the rest.
+
+        `members` holds each class's windows, and `real` the indices of its centres without padding.
+        """
         classes, views, every = self.classes, len(_VIEWS), torch.cat(real)
         among = self._kernels(self.vectors)
         pairs = among.new_zeros(views, len(self.vectors), classes)
-        kernels = [torch.cat([self._kernels(x) for x in own.split(_ROWS)], 1) for own in members]
+        kernels = [
+            torch.cat([self._kernels(x) for x in own.split(_BATCH_ROWS)], 1) for own in members
+        ]
         for a, b in combinations(range(classes), 2):
             centres = torch.cat([real[a], real[b]])
             parts = [kernels[k].index_select(2, centres) + 1 for k in (a, b)]  # 1 gives a bias
@@ -125,17 +137,21 @@ class RelevanceRidge(Model):
                 found[:, : len(real[a])],
                 -found[:, len(real[a]) :],
             )
-        pairs = (_SHARPNESS / views * pairs).unflatten(1, (classes, -1))
+        pairs = (_PAIRS_WEIGHT / views * pairs).unflatten(1, (classes, -1))
         self.pairs, self.bias = nn.Buffer(pairs), nn.Buffer(pairs.sum((0, 2)))
 
-        targets = _OVERALL * (torch.eye(classes, device=among.device) - 1 / classes)
+        targets = _ONE_VS_REST_WEIGHT * (torch.eye(classes, device=among.device) - 1 / classes)
         overall = among.new_zeros(len(self.vectors), classes)
         parts = [own[0].index_select(1, every) for own in kernels]
         overall[every] = self._ridge(parts, targets, among[0, every[:, None], every])
         self.overall = nn.Buffer(overall)
 
     def _ridge(self, parts: list[Tensor], targets: Tensor, among: Tensor) -> Tensor:
-        """Each part holds one class's kernels `(..., windows, centres)`, and has a target row."""
+        """The coefficients of one kernel ridge regression.
+
+        Each of `parts` holds one class's kernels, `(..., windows, centres)`, and has a row of
+        `targets`. `among` holds the kernels between the centres.
+        """
         dtype, among, targets = among.dtype, among.double(), targets.double()
         eye = torch.eye(among.shape[-1], dtype=among.dtype, device=among.device)
         counts = [part.shape[-2] for part in parts]
@@ -145,7 +161,7 @@ class RelevanceRidge(Model):
         else:
             left, right = (among + 1e-4 * eye) / (2 * self.C), targets.new_zeros(())
             for part, target in zip(parts, targets, strict=True):
-                for rows in (rows.double() for rows in part.split(4 * _ROWS, -2)):
+                for rows in (rows.double() for rows in part.split(4 * _BATCH_ROWS, -2)):
                     left += rows.mT @ rows
                     right = right + rows.sum(-2)[..., None] * target
         return torch.cholesky_solve(right, torch.linalg.cholesky_ex(left).L).to(dtype)

@@ -69,4 +69,5 @@ class RelevanceSVM(Model):
 
 
 def _spread(x: Tensor) -> Tensor:
+    """The root of the columns' summed variances."""
     return x.var(0, correction=0).sum().sqrt() + 1e-12

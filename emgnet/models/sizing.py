@@ -1,4 +1,4 @@
-"""Networks that their constructor sized, before there was any data."""
+"""Helpers for networks that are given their sizes in the constructor, before any data."""
 
 import zlib
 from typing import Any

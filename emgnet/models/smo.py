@@ -35,7 +35,7 @@ class Duals(NamedTuple):
         )
 
     def gap(self) -> Tensor:
-        """The largest violation of optimality in each problem."""
+        """The largest violation of the optimality (KKT) conditions in each problem."""
         rising, falling = self.extremes()
         return rising.amax(1) - falling.amin(1)
 

@@ -13,7 +13,7 @@ from emgnet.models import svm_dual
 from emgnet.models.base import Examples, Model, Training
 
 _KERNEL_VALUES = 2**21  # held at once in prediction
-_EXACT_BELOW = 256  # examples: float64 costs nothing there
+_EXACT_BELOW = 256  # fewer examples keep their own precision, and more are solved in float32
 
 
 class Solution(NamedTuple):
@@ -159,7 +159,10 @@ class SupportVectorMachine(Model):
 
 
 def _platt_slope(margins: Tensor, real: Tensor) -> Tensor:
-    """Platt's sigmoid without offset, fitted to signed training margins by Newton's method."""
+    """Each pair's slope of Platt's sigmoid, fitted to its training margins by Newton's method.
+
+    The sigmoid has no offset. `real` is False for padding.
+    """
     margins = margins * real
     target = 1 - 1 / (real.sum(1, keepdim=True) / 2 + 2)
     slope = torch.zeros_like(target, dtype=margins.dtype)

@@ -1,12 +1,12 @@
-"""The one-against-one duals of an SVM, solved within a budget of memory."""
+"""The dual problems of a one-against-one SVM, solved within a budget of memory."""
 
 import torch
 from torch import Tensor
 
 from emgnet.models.smo import Duals, smo
 
-_BLOCK = 512
-_WORKING_SET = 1024
+_BLOCK = 512  # examples along a side of one block of the kernel matrix
+_WORKING_SET = 1024  # the most variables optimised together, if the matrix does not fit in memory
 
 
 def kernel(a: Tensor, b: Tensor, gamma: float | None) -> Tensor:

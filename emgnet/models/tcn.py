@@ -12,9 +12,11 @@ from emgnet.dsp.matrix_log import ridged_log
 from emgnet.models.base import MinibatchNetwork, require_signal
 from emgnet.models.sizing import as_windows
 
-_POSITIONS_HZ, _ENVELOPE_HZ = 800, 200  # the rates at which the two layers run
-_SECOND_TAPS, _OWN_FILTERS = 4, 4
-_FEW_CHANNELS, _MOST_CHANNELS = 4, 32  # above which fewer filters are used, and no covariance
+_FIRST_LAYER_HZ, _SECOND_LAYER_HZ = 800, 200  # the rates at which the two layers run
+_SECOND_TAPS = 4  # the kernel size of the second layer
+_CHANNEL_FILTERS = 4  # that see each channel alone
+_FEW_CHANNELS = 4  # more channels get fewer filters
+_MOST_CHANNELS = 32  # more get no covariance
 
 
 def _log_covariance(x: Tensor) -> Tensor:
@@ -80,20 +82,20 @@ class TCN(MinibatchNetwork):
             3 if channels > _FEW_CHANNELS else 10, round(self.kernel_ms * layout.rate_hz / 1000)
         )
         self.taps = min(wanted, layout.samples // 2)
-        self.stride = min(max(1, round(layout.rate_hz / _POSITIONS_HZ)), self.taps)
+        self.stride = min(max(1, round(layout.rate_hz / _FIRST_LAYER_HZ)), self.taps)
         positions = (layout.samples - self.taps) // self.stride + 1
-        self.pool = min(max(1, round(layout.rate_hz / self.stride / _ENVELOPE_HZ)), positions)
+        self.pool = min(max(1, round(layout.rate_hz / self.stride / _SECOND_LAYER_HZ)), positions)
         self.span = min(_SECOND_TAPS, positions // self.pool)
 
         self.whitening = nn.Buffer(torch.zeros(channels * self.taps, channels * self.taps))
         self._whitened = False
         self.first = nn.Linear(channels * self.taps, self.width + correlated, bias=False)
         self.second = nn.Linear(self.span * self.width, self.width)
-        self.own = nn.Parameter(nn.init.orthogonal_(torch.empty(self.taps, _OWN_FILTERS)))
+        self.own = nn.Parameter(nn.init.orthogonal_(torch.empty(self.taps, _CHANNEL_FILTERS)))
         row, column = torch.triu_indices(*[channels if channels <= _MOST_CHANNELS else 0] * 2)
         self.pairs = nn.Buffer(row * channels + column, persistent=False)
         width = 4 * self.width + correlated * (correlated - 1) // 2
-        width += len(self.pairs) + (2 + 3 * _OWN_FILTERS) * channels
+        width += len(self.pairs) + (2 + 3 * _CHANNEL_FILTERS) * channels
         self.norm = nn.BatchNorm1d(width, affine=False)
         self.dense, self.last = nn.Linear(width, self.hidden), nn.Linear(self.hidden, classes)
 
