@@ -10,7 +10,7 @@ from emgnet.core.layout import MIN_SAMPLES, Layout
 from emgnet.core.parts import Part, Sizes
 from emgnet.dsp.jit import untraced
 
-TINY = 1e-30
+TINY = 1e-30  # added before a logarithm or a division, for flat channels
 
 
 class Stage(nn.Module):
@@ -101,7 +101,7 @@ def _follow_input(feature: Feature, args: tuple[Any, ...], kwargs: dict[str, Any
 
 
 def as_features(given: Feature | str | Sequence[Feature | str]) -> list[Feature]:
-    """For an argument that is a feature, its name, or a list of those."""
+    """A list of features, from a `features` argument: a feature, its name, or a list of those."""
     return [Feature.named(one) for one in (given if isinstance(given, list | tuple) else [given])]
 
 

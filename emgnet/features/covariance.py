@@ -12,10 +12,10 @@ from emgnet.dsp.tangent import delayed_covariances, tangents
 from emgnet.dsp.threads import over_rows
 from emgnet.features.base import TINY, Feature, Stage
 
-_SIZE = 24  # rows of a matrix, at most
-_GROUP = 16  # channels in a matrix, if there are more than `_SIZE`
-_SAMPLES_A_COPY = 20
-_RIDGE, _REFERENCE_RIDGE = 1e-3, 1e-5
+_MOST_ROWS = 24  # of a covariance matrix: channels × delayed copies
+_GROUP_CHANNELS = 16  # in a matrix, if there are more than `_MOST_ROWS`
+_SAMPLES_PER_COPY = 20  # of the window, for each delayed copy that is made by default
+_RIDGE, _REFERENCE_RIDGE = 1e-3, 1e-5  # relative to the diagonal: of a window, and of the mean
 
 
 class Covariance(Feature):
@@ -44,11 +44,11 @@ class Covariance(Feature):
     def setup(self, layout: Layout) -> None:
         super().setup(layout)
         channels = len(layout.channels)
-        width = channels if channels <= _SIZE else _GROUP
+        width = channels if channels <= _MOST_ROWS else _GROUP_CHANNELS
         firsts = [min(at, channels - width) for at in range(0, channels, width)]
         self.groups = [list(range(first, first + width)) for first in firsts]
         self.delay = max(1, round(self.delay_ms * layout.rate_hz / 1000))
-        wanted = self.copies or min(_SIZE // width, layout.samples // _SAMPLES_A_COPY)
+        wanted = self.copies or min(_MOST_ROWS // width, layout.samples // _SAMPLES_PER_COPY)
         self.count = max(1, min(wanted, layout.samples // (2 * self.delay)))
         self.size = width * self.count
 
@@ -80,6 +80,7 @@ class Covariance(Feature):
 
 
 def _upper(matrices: Tensor) -> Tensor:
+    """The matrices' upper triangles, flattened to `(batch, values)`."""
     row, column = np.triu_indices(size := matrices.shape[-1])
     index = torch.from_numpy(row * size + column).to(matrices.device)
     return matrices.flatten(-2)[..., index].flatten(1)

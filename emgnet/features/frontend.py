@@ -12,7 +12,7 @@ from emgnet.data.preprocess import Preprocess
 from emgnet.dsp.filters import FilterState, filter_chunk
 from emgnet.features.base import Feature, safe_log
 
-_BLOCK = 2**21  # samples filtered at once, over all channels
+_BLOCK_SAMPLES = 2**21  # filtered at once, over all channels
 _CPU_BATCH, _GPU_BATCH = 2**17, 2**23  # samples in a batch of windows
 
 
@@ -24,7 +24,8 @@ def log_rms(windows: Tensor) -> Tensor:
 class FrontEnd:
     """Filters, denoising and features for one layout.
 
-    Calibration may set `order`: for each channel that the model knows, the one to take for it.
+    Calibration may set `order`, a list that gives for each trained channel the index of the channel
+    that now lies in its place.
     """
 
     def __init__(
@@ -56,7 +57,7 @@ class FrontEnd:
 
     def blocks(self, signal: np.ndarray) -> Iterator[np.ndarray]:
         """A long `(channels, time)` signal in pieces of bounded size."""
-        size = max(1, _BLOCK // len(signal))
+        size = max(1, _BLOCK_SAMPLES // len(signal))
         return (signal[:, at : at + size] for at in range(0, signal.shape[1], size))
 
     def filter_into(

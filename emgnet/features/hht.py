@@ -14,9 +14,9 @@ from emgnet.dsp.analytic import marginal_spectrum, quadrature
 from emgnet.dsp.jit import untraced
 from emgnet.features.base import Feature, safe_log
 
-_NEIGHBOURS = 3
-_IN_THE_PAPER = 4
-_EMPTY_BIN = 1e-3  # of the fullest one
+_NEIGHBOURS = 3  # the following channels that each one is correlated with
+_PAPER_STATISTICS = 4  # how many of `imf_statistics.NAMES`, from the first, Vasanthi et al. use
+_BIN_FLOOR_SHARE = 1e-3  # of the marginal spectrum's largest bin: added to all before the logarithm
 
 
 class HHT(Feature):
@@ -57,7 +57,7 @@ class HHT(Feature):
     def names(self) -> list[str]:
         full, channels = self.statistics == "full", self.layout.channels
         parts = [f"imf{i + 1}" for i in range(self.max_imfs)] + ["residue", "signal"] * full
-        statistics = imf_statistics.NAMES[: None if full else _IN_THE_PAPER]
+        statistics = imf_statistics.NAMES[: None if full else _PAPER_STATISTICS]
         names = self.for_each_channel(f"{p}/{s}" for p in parts for s in statistics)
         for a, b in self.pairs:
             names += [
@@ -75,9 +75,9 @@ class HHT(Feature):
             parts, quadrature(parts), self.layout.rate_hz, self.pairs
         )
         if self.statistics == "paper":
-            each = each[..., : self.max_imfs, :_IN_THE_PAPER]
+            each = each[..., : self.max_imfs, :_PAPER_STATISTICS]
         blocks = [each, links]
         if self.marginal_bins:
             spectrum = marginal_spectrum(parts[..., : self.max_imfs, :], self.marginal_bins)
-            blocks.append(safe_log(spectrum + _EMPTY_BIN * spectrum.amax(-1, keepdim=True)))
+            blocks.append(safe_log(spectrum + _BIN_FLOOR_SHARE * spectrum.amax(-1, keepdim=True)))
         return torch.cat([block.flatten(1) for block in blocks], 1)

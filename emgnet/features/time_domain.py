@@ -131,6 +131,7 @@ class TDPSD(Feature):
 
 
 def _descriptors(x: Tensor) -> Tensor:
+    """TDPSD's six log descriptors: `(..., time)` → `(..., 6)`."""
     n, first = x.shape[-1] - 1, x.diff()
     second = first.diff()
     energies = (v.square().sum(-1) / d for v, d in ((x, n * n), (first, n), (second, n)))

@@ -152,7 +152,10 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         return Layout(float(self.rate_hz), names, samples, samples, grid)
 
     def _fit(self, windows: Tensor) -> Tensor | None:
-        """Returns the values before their stages, if fitting needed them."""
+        """Set the features up, and fit their stages.
+
+        Returns the values before the stages if fitting needed them, and otherwise None.
+        """
         features, layout = self._features(), self._layout(*windows.shape[1:])
         if layout.grid is None and (maps := [f for f in features if isinstance(f, HOG)]):
             raise EmgnetError(

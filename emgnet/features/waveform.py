@@ -11,8 +11,8 @@ from emgnet.dsp.threads import over_rows
 from emgnet.features.base import TINY, Feature, safe_log
 
 _LAGS_MS = (0.25, 0.75, 2, 4)
-_ORDERS = 3
-_MOST_SIGNALS = 160  # over all channels
+_ORDERS = 3  # the highest order of differences
+_MOST_SIGNALS = 160  # channels and their differences together
 _STATISTICS = ("rms", "mav", "geometric_mean", "peak_asymmetry", "bulk_asymmetry", "crossings")
 
 

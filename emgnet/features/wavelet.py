@@ -30,6 +30,7 @@ class _Wavelet(Feature):
 
 
 def _describe(band: Tensor) -> Tensor:
+    """A band's log mean absolute value and log energy: `(..., time)` → `(..., 2)`."""
     return safe_log(torch.stack([band.abs().mean(-1), band.square().sum(-1)], -1))
 
 
