@@ -1,14 +1,14 @@
-"""What the guard and adaptation see of each channel in a window. Compiled, as they run live."""
+"""Measures of each channel in a window, for the guard and for `adapt`. Compiled by Numba."""
 
 import numpy as np
 
 from emgnet.dsp.jit import kernel
 
-SPREAD, LEVEL, HUM, PILED, STEP, RANGE, HELD, SIDED = range(8)
+SPREAD, LEVEL, HUM, PILED, STEP, RANGE, HELD, SIDED = range(8)  # indices into `health`'s result
 MEASURES = 8
 MAINS_HZ = (50, 60)
 # Rectified Gaussian noise reaches 1.3 SDs below its mean and about 3 above; raw noise, over 2 each.
-_MOST_BELOW, _LEAST_ABOVE = 1.6, 2.1
+_MOST_SDS_BELOW, _LEAST_SDS_ABOVE = 1.6, 2.1
 _LEAST_CROSSINGS, _LEAST_STEPS = 6, 4  # a slower or coarser window does not show its shape
 
 
@@ -25,7 +25,7 @@ def hum_basis(samples: int, rate_hz: float) -> np.ndarray:
 
 
 @kernel()
-def _longest_hold(window: np.ndarray) -> int:
+def _longest_standstill(window: np.ndarray) -> int:
     """The most successive samples of `(channels, time)` in which no channel changes.
 
     One value on all channels does not count: that is a dead input or a rail, and not a stall.
@@ -44,17 +44,20 @@ def _longest_hold(window: np.ndarray) -> int:
 
 @kernel(fastmath=True, error_model="numpy")
 def health(raw: np.ndarray, filtered: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """`(windows, channels, time)` twice → `(windows, channels, MEASURES)`.
+    """Measures of signal quality, from raw and filtered `(windows, channels, time)`.
 
-    The values are the raw signal's SD, the filtered signal's SD, the RMS of the stronger mains
-    frequency, the share of samples at the raw signal's extremes, its least step, and its range.
-    `HELD` is the longest share of the window for which all channels stand still. `SIDED` is 1 if
-    the raw signal is one-sided, as after rectification, 0 if it is not, and -1 if it cannot show.
+    The result is `(windows, channels, MEASURES)`. `basis` comes from `hum_basis`.
+
+    `SPREAD` is the raw signal's SD, and `LEVEL` the filtered signal's. `HUM` is the RMS at the
+    stronger mains frequency. `PILED` is the share of samples at the raw signal's extremes, as in
+    clipping. `STEP` is its least step between samples, and `RANGE` its range. `HELD` is the longest
+    share of the window for which all channels stand still. `SIDED` is 1 if the raw signal is one-
+    sided, as after rectification, 0 if it is not, and -1 if the window cannot show that.
     """
     windows, channels, n = raw.shape
     out, x = np.empty((windows, channels, MEASURES), np.float32), np.empty(n, np.float32)
     for w in range(windows):
-        out[w, :, HELD] = _longest_hold(raw[w]) / n
+        out[w, :, HELD] = _longest_standstill(raw[w]) / n
         for c in range(channels):
             own, clean = raw[w, c], filtered[w, c]
             low, high, mean, clean_mean, step = own[0], own[0], 0.0, 0.0, 1e30
@@ -90,17 +93,18 @@ def health(raw: np.ndarray, filtered: np.ndarray, basis: np.ndarray) -> np.ndarr
             found[SIDED] = -1
             if crossings == _LEAST_CROSSINGS and high - low >= _LEAST_STEPS * step:
                 below, above = (mean / n - low) / found[SPREAD], (high - mean / n) / found[SPREAD]
-                found[SIDED] = below < _MOST_BELOW and above > _LEAST_ABOVE
+                found[SIDED] = below < _MOST_SDS_BELOW and above > _LEAST_SDS_ABOVE
     return out
 
 
 @kernel(fastmath=True, error_model="numpy")
 def character(windows: np.ndarray, partners: np.ndarray, lag: int, values: int) -> np.ndarray:
-    """`(windows, channels, time)` → `(windows, channels, values)`: what tells gestures apart.
+    """The features that a `Pattern` models, from `(windows, channels, time)`.
 
-    The first value is the log of the mean absolute value. If more are asked for, they are the log
-    of the difference's over that, the autocorrelation at one and two `lag`s, and the correlation
-    with each of the channel's `partners`.
+    The result is `(windows, channels, values)`. The first value is the log of the mean absolute
+    value (MAV). If more are asked for, they are the log ratio of the difference's MAV to that, the
+    autocorrelation at one and two `lag`s, and the correlation with each of the channel's
+    `partners`.
     """
     count, channels, n = windows.shape
     out, energy = np.zeros((count, channels, values), np.float32), np.empty(channels)

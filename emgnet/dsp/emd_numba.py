@@ -59,7 +59,7 @@ def _find_extrema(x: np.ndarray, turns: np.ndarray, found: np.ndarray) -> int:
 
 @_kernel
 def _count_crossings(x: np.ndarray) -> int:
-    """Sign changes, a run of exact zeros counting once."""
+    """The number of zero crossings. A run of exact zeros counts once."""
     count = np.int64(x[0] == 0)
     for i in range(len(x) - 1):
         count += (x[i] * x[i + 1] < 0) | ((x[i + 1] == 0) & (x[i] != 0))
@@ -183,6 +183,7 @@ def _envelopes(
 
 @_kernel
 def _spans_less(x: np.ndarray, limit: float) -> bool:
+    """Whether the range of `x` is below `limit`."""
     low = high = x[0]
     for value in x:
         low, high = min(low, value), max(high, value)
@@ -193,6 +194,7 @@ def _spans_less(x: np.ndarray, limit: float) -> bool:
 
 @_summing
 def _has_settled(new: np.ndarray, old: np.ndarray) -> bool:
+    """Whether the last sifting step changed the signal little enough, by `emd_rules`."""
     energy = old_energy = change = pointwise = 0.0
     for i in range(len(new)):
         energy += new[i] * new[i]

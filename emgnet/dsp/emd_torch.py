@@ -39,7 +39,7 @@ def _span(x: Tensor) -> Tensor:
 
 
 def _sift(x: Tensor) -> tuple[Tensor, Tensor]:
-    """One mode of each signal, and whether it ran out of extrema on the way."""
+    """Sift one IMF out of each signal. Also returns whether each ran out of extrema."""
     mode, live = x.clone(), _positions(len(x), x)
     trend = torch.zeros_like(live, dtype=torch.bool)
     found, count = _extrema(x)
@@ -67,6 +67,7 @@ def _crossings(x: Tensor) -> Tensor:
 
 
 def _has_settled(new: Tensor, old: Tensor) -> Tensor:
+    """Whether the last sifting step changed each signal little enough, by `emd_rules`."""
     change = (new - old).square().sum(1)
     return (new.square().sum(1) >= rules.MIN_ENERGY) & (
         (change < rules.CHANGE_TO_ENERGY * old.square().sum(1))
@@ -93,9 +94,10 @@ def _extrema(x: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _mirror(x: Tensor, found: Tensor, count: Tensor, left: bool) -> tuple[Tensor, Tensor]:
-    """The axis `(signals, 1, 1)` at one end, and the points to reflect about it.
+    """How to extend the envelopes beyond one end, by reflecting extrema about an axis.
 
-    The points are `(signals, envelope, 2)`: nearest first, -1 for none.
+    Returns the axis's position as `(signals, 1, 1)`, and the positions to reflect as `(signals,
+    envelope, 2)`: the nearest first, and -1 for none.
     """
     depth = _positions(5, x).expand(len(x), 5)
     index = depth if left else count[:, None] - 1 - depth
@@ -167,7 +169,7 @@ def _spline(t: Tensor, y: Tensor, m: Tensor, n: int) -> Tensor:
 
 
 def _solve_tridiagonal(lower: Tensor, diagonal: Tensor, upper: Tensor, rhs: Tensor) -> Tensor:
-    """Parallel cyclic reduction: log2(size) steps, each over all rows of all systems."""
+    """Solve tridiagonal systems by parallel cyclic reduction, in log2(size) steps."""
     stride = 1
     while stride < rhs.shape[1]:
         rows = torch.stack([lower, upper, rhs]) / diagonal

@@ -1,4 +1,4 @@
-"""Two vector operations for `emd_numba`, in LLVM's terms, as Numba does not find them."""
+"""Two SIMD operations for `emd_numba`, written in LLVM IR, as Numba does not generate them."""
 
 from typing import Any
 

@@ -41,7 +41,10 @@ def _torchaudio_filter() -> Callable[..., Tensor] | None:
 
 
 def _filter_on_device(x: Tensor, section: np.ndarray) -> Tensor:
-    """Filter from rest: by torchaudio, or else with the impulse response, by FFT or as a matrix."""
+    """Apply one IIR section to `(..., time)` in torch, from a state of zero.
+
+    It uses torchaudio or else the impulse response: by FFT or, for export, as a matrix.
+    """
     n = x.shape[-1]
     response = signal.sosfilt(section[None], signal.unit_impulse(n))
     if torch.compiler.is_compiling():

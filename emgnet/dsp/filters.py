@@ -40,7 +40,7 @@ def design(
 
 
 def steady_gain(sos: np.ndarray) -> float:
-    """What the sections make of a constant 1."""
+    """The filters' gain at 0 Hz: their settled output for a constant input of 1."""
     return float(np.prod(sos[:, :3].sum(1) / sos[:, 3:].sum(1)))
 
 

@@ -12,7 +12,7 @@ from emgnet.dsp.jit import compiled_suits, kernel
 from emgnet.dsp.threads import over_rows
 
 _EPSILON = 1e-5
-_HYSTERESIS = 0.2
+_HYSTERESIS = 0.2  # where L2-Hys clips a block's normalised values
 
 
 def cell_histograms(image: Tensor, orientations: int, cell: int) -> Tensor:

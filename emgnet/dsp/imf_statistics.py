@@ -23,7 +23,7 @@ NAMES = (
 )
 
 _TINY = 1e-30
-_FLOOR = 1e-3  # of the whole signal's RMS: what an absent IMF counts as
+_FLOOR = 1e-3  # of the whole signal's RMS: added before logarithms, for absent IMFs
 
 # atan(t)/t in powers of t², to 2e-8 on [0, 1] (Abramowitz and Stegun 4.4.49). Unlike the C
 # library's atan2, a polynomial can be vectorised.
@@ -104,6 +104,7 @@ def _fused(
     out: np.ndarray,
     links: np.ndarray,
 ) -> None:
+    """`describe` for float32 on the CPU. `logs` is log x²; it fills `out` and `links`."""
     batch, channels, components, n = real.shape
     zero, pi = float32(0), float32(math.pi)
     energies = np.empty((channels, components))

@@ -27,7 +27,7 @@ def kernel(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 def untraced(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function`, which `torch.compile` is to run as it is, between two graphs.
+    """`function`, excluded from tracing by `torch.compile`.
 
     torch's own `is_compiling` is False between graphs, where calls are still traced. So this asks
     whether the compiler is loaded at all; loading it takes seconds, which a decoder must not pay.
@@ -45,7 +45,7 @@ def compiled_suits(x: "Tensor") -> bool:
 
 
 def float32_suits(x: "Tensor") -> bool:
-    """`compiled_suits` for a kernel that takes float32 alone, and whose twin carries gradients."""
+    """Whether a float32 kernel can take `x`: as `compiled_suits`, and no gradient is needed."""
     import torch
 
     return compiled_suits(x) and x.dtype == torch.float32 and not x.requires_grad

@@ -9,7 +9,7 @@ from torch import Tensor
 from emgnet.dsp.jit import compiled_suits
 
 _TINY = 1e-30
-_ROOTS = 2
+_SQUARE_ROOTS = 2
 _TOLERANCE = 1e-9
 
 
@@ -55,7 +55,7 @@ def matrix_log(matrices: Tensor, floor: float) -> Tensor:
     eye = torch.eye(matrices.shape[-1], dtype=matrices.dtype, device=matrices.device)
     trace = (matrices * eye).sum((-2, -1), keepdim=True)
     x = matrices / trace
-    for _ in range(_ROOTS):
+    for _ in range(_SQUARE_ROOTS):
         x, floor = _root(x, floor, eye), math.sqrt(floor)
     decay = (1 - math.sqrt(floor)) / (1 + math.sqrt(floor))
     degree = math.ceil(math.log(_TOLERANCE) / math.log(decay))
@@ -64,11 +64,14 @@ def matrix_log(matrices: Tensor, floor: float) -> Tensor:
     last = before = torch.zeros_like(x)
     for coefficient in series[:0:-1]:  # Clenshaw's recurrence
         last, before = 2 * (x @ last) - before + coefficient * eye, last
-    return 2**_ROOTS * (x @ last - before + series[0] * eye) + trace.log() * eye
+    return 2**_SQUARE_ROOTS * (x @ last - before + series[0] * eye) + trace.log() * eye
 
 
 def _log_series(floor: float, degree: int) -> list[float]:
-    """Chebyshev coefficients of the logarithm from `floor` to 1, without NumPy, to be compiled."""
+    """Chebyshev coefficients of the logarithm from `floor` to 1.
+
+    They are computed without NumPy, so that `torch.compile` can trace this.
+    """
     angles = [math.pi * (i + 0.5) / (degree + 1) for i in range(degree + 1)]
     logs = [math.log((1 + floor + (1 - floor) * math.cos(angle)) / 2) for angle in angles]
     sums = [
@@ -79,7 +82,10 @@ def _log_series(floor: float, degree: int) -> list[float]:
 
 
 def _root(x: Tensor, floor: float, eye: Tensor) -> Tensor:
-    """Scaled Newton-Schulz steps (Chen and Chow 2014), for eigenvalues from `floor` to 1."""
+    """The matrix square root, for eigenvalues from `floor` to 1.
+
+    It is found by scaled Newton-Schulz steps (Chen and Chow 2014).
+    """
     inverse, low = eye, math.sqrt(floor)
     while low < 1 - _TOLERANCE:
         gain = math.sqrt(3 / (1 + low + low**2))

@@ -4,12 +4,15 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 _SMOOTHING_S = 0.15
-_DONE = 0.95  # of the movement's energy
-_QUIET_S = 0.2  # whole periods of 50 Hz and of 60 Hz
+_END_ENERGY_SHARE = 0.95  # a movement ends when this share of its energy is spent
+_QUIET_S = 0.2  # of rest that is repeated: whole periods of 50 Hz and of 60 Hz
 
 
 def _power(signal: np.ndarray) -> np.ndarray:
-    """Of the differences, which are free of offset and drift. NaN where samples are lost."""
+    """The power of the signal's differences at each sample, averaged over channels.
+
+    Differences are free of offset and drift. It is NaN where samples are lost.
+    """
     steps = np.diff(signal, prepend=signal[:, 1:2] if signal.shape[1] > 1 else signal)
     return np.asarray(np.square(steps, dtype=float).mean(0))
 
@@ -23,14 +26,14 @@ def movement_end(signal: np.ndarray, rate_hz: float) -> int:
     power[~known] = np.quantile(power[known], 0.1)
     envelope = uniform_filter1d(power, max(1, round(_SMOOTHING_S * rate_hz))).clip(min=0) ** 0.5
     energy = np.cumsum((envelope - np.quantile(envelope, 0.1)).clip(min=0) ** 2)
-    return int(np.searchsorted(energy, _DONE * energy[-1]))
+    return int(np.searchsorted(energy, _END_ENERGY_SHARE * energy[-1]))
 
 
 def with_rest_around(signal: np.ndarray, before: int, after: int, rate_hz: float) -> np.ndarray:
     """The signal, continued at each end by so many samples that repeat its quietest 0.2 s.
 
-    They keep the phase of mains hum, and follow an offset that has drifted, so that no filter
-    rings. Otherwise they keep their values, and with them the converter's steps.
+    The added samples keep the phase of mains hum, and follow an offset that has drifted, so that no
+    filter rings. Otherwise they keep their values, and with them the converter's steps.
     """
     length = signal.shape[1]
     size = min(length, max(1, round(_QUIET_S * rate_hz)))

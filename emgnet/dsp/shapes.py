@@ -5,7 +5,8 @@ import numpy as np
 from emgnet.dsp.jit import kernel
 
 _FLOOR = 1e-15
-_LANES, _FACTORS = 16, 12  # products of so many sizes stay within float32
+# Logarithms are summed by multiplying: 16 products side by side, of 12 factors each to fit float32.
+_LANES, _FACTORS = 16, 12
 _fast = kernel(fastmath={"contract", "reassoc", "nsz", "arcp"}, error_model="numpy")
 f32 = np.float32
 
@@ -20,7 +21,7 @@ def _rms(x: np.ndarray) -> float:
 
 @kernel(fastmath={"contract"}, error_model="numpy", inline="always")
 def _tanh(x: float) -> float:
-    """Lambert's continued fraction, cut at 17. Its error is under 1e-6, and it vectorises."""
+    """tanh by Lambert's continued fraction, cut at 17: within 1e-6, and it vectorises."""
     x = min(max(x, f32(-7.2)), f32(7.2))
     s = x * x
     top = f32(34459425) + s * (f32(4729725) + s * (f32(135135) + s * (f32(990) + s)))
@@ -30,6 +31,7 @@ def _tanh(x: float) -> float:
 
 @_fast
 def _statistics(x: np.ndarray, sizes: np.ndarray, products: np.ndarray, out: np.ndarray) -> None:
+    """Write `Waveform`'s six statistics of `x` to `out`. `sizes` and `products` are scratch."""
     n, rms = len(x), _rms(x)
     scale, size, peak, bulk, crossings = f32(1 / rms), f32(0), f32(0), f32(0), f32(0)
     for t in range(n):

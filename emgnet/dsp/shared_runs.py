@@ -14,10 +14,10 @@ import numpy as np
 from emgnet.dsp.jit import kernel
 
 CHECKED = 64  # samples round a probe that must agree, as far as both pieces reach
-_LEAST_RUN = 12
-_PROBES_CHECKED = 4  # at one place; more with one hash are the same run, or a commonplace one
-_SAME, _PERIODIC = 0.9999, 0.999  # the cosine between second differences
-_LONGEST_PERIOD = 256
+_LEAST_RUN = 12  # samples
+_PROBES_CHECKED = 4  # at one place; more with one hash repeat the same run, or a common one
+_SAME_COSINE, _PERIODIC_COSINE = 0.9999, 0.999  # the cosine between second differences
+_LONGEST_PERIOD = 256  # samples
 _LEAST_VARIETY = 10  # different steps, beyond the two a channel that scale and offset explain
 
 
@@ -70,7 +70,10 @@ def shared_runs(pieces: Sequence[np.ndarray], first_new: int = 0) -> list[set[in
 
 @kernel()
 def _hash(x: np.ndarray, lags: int, out: np.ndarray) -> None:
-    """For each time, the last 64 answers to: is a sample above the one so many before it?"""
+    """Write a 64-bit hash of the run that ends at each time to `out`.
+
+    Each bit says whether a channel's sample is above the one 1 to `lags` samples before it.
+    """
     bits = 0
     for t in range(lags, len(x)):
         for c in range(x.shape[1]):
@@ -114,10 +117,10 @@ def _is_evidence(x: np.ndarray, at: int, length: int, start: int, stop: int) -> 
         return False
     for lag in range(1, _LONGEST_PERIOD):
         ahead, behind = min(length, stop - at - lag), max(at, start + lag)
-        if ahead >= _LEAST_RUN and _agree(x, at, at + lag, ahead, _PERIODIC):
+        if ahead >= _LEAST_RUN and _agree(x, at, at + lag, ahead, _PERIODIC_COSINE):
             return False
         left = at + length - behind
-        if left >= _LEAST_RUN and _agree(x, behind, behind - lag, left, _PERIODIC):
+        if left >= _LEAST_RUN and _agree(x, behind, behind - lag, left, _PERIODIC_COSINE):
             return False
     return True
 
@@ -140,7 +143,7 @@ def _search(
                     before = min(at - edges[own], t - edges[piece], (CHECKED + span) // 2)
                     after = min(edges[own + 1] - at, edges[piece + 1] - t, CHECKED - before)
                     a, length = at - before, before + after
-                    if length >= _LEAST_RUN and _agree(x, a, t - before, length, _SAME):
+                    if length >= _LEAST_RUN and _agree(x, a, t - before, length, _SAME_COSINE):
                         if not judged[p]:
                             telling = _is_evidence(x, a, length, edges[own], edges[own + 1])
                             judged[p] = 1 if telling else -1

@@ -17,10 +17,11 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 def delayed_covariances(
     windows: np.ndarray, groups: np.ndarray, copies: int, delay: int, out: np.ndarray
 ) -> None:
-    """`(windows, channels, time)` → `(windows, groups, triangle)`.
+    """The covariances of each group's channels and their delayed copies.
 
-    Delaying both rows by one more copy changes only the ends of their sum, so just the first row
-    and column of each pair of channels need a whole one.
+    It maps `(windows, channels, time)` to `out`, `(windows, groups, triangle)`. Delaying both rows
+    by one more copy changes only the ends of their dot product, so most entries are updated from a
+    neighbour.
     """
     width, n = groups.shape[1], windows.shape[2]
     size, length = width * copies, n - (copies - 1) * delay

@@ -33,6 +33,7 @@ def _banks(wavelet: str) -> tuple[np.ndarray, np.ndarray]:
 
 @lru_cache
 def _padding(n: int, taps: int) -> tuple[np.ndarray, np.ndarray]:
+    """The indices of the samples that extend a signal symmetrically: on the left, and the right."""
     index = np.pad(np.arange(n), (taps - 2, taps - 1), mode="symmetric")
     return index[: taps - 2], index[n + taps - 2 :]
 
