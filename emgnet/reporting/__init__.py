@@ -4,7 +4,7 @@ from pathlib import Path
 
 
 def write_run_report(folder: Path) -> None:
-    """Matplotlib is imported only now, so that it delays no error message."""
+    """Write a run's `report.html`. Matplotlib is imported only now, as that is slow."""
     from emgnet.reporting.run_report import write_report
 
     write_report(folder)

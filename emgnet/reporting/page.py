@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from emgnet.core.storage import write_text
 
 _DPI, _SHOWN_DPI = 150, 115
-_MOST_SHRUNK = 0.6
+_LEAST_WIDTH_SHARE = 0.6  # of a figure's usual width; on a narrower page it scrolls sideways
 _STYLE: Any = {
     "text.parse_math": False,  # a gesture may be called "$5"
     "axes.formatter.use_mathtext": False,
@@ -37,15 +37,18 @@ def picture(kind: str, draw: Callable[..., Figure], *arguments: Any) -> bytes:
 
 
 def _embed(draw: Callable[..., Figure], *arguments: Any) -> dict[str, Any]:
-    """Its address, and its usual and least width on the page. A wider one scrolls sideways."""
+    """A figure for a template: its PNG as a data URL, and its usual and least width in pixels."""
     content = picture("png", draw, *arguments)
     width = round(int.from_bytes(content[16:20]) * _SHOWN_DPI / _DPI)  # from the PNG's header
     address = "data:image/png;base64," + base64.b64encode(content).decode()
-    return {"address": address, "width": width, "least": round(_MOST_SHRUNK * width)}
+    return {"address": address, "width": width, "least": round(_LEAST_WIDTH_SHARE * width)}
 
 
 def render(template: str, path: Path, **values: Any) -> Path:
-    """In a template, `embed(function, *arguments)` is that function's figure, for `figure`."""
+    """Fill a template with `values`, and write it to `path`.
+
+    In a template, `embed(function, *arguments)` draws a figure for the macro `figure`.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("emgnet.reporting"),
         autoescape=True,

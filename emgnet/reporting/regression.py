@@ -26,7 +26,7 @@ def outputs(results: dict[str, Any]) -> Table:
 
 
 def traces(results: dict[str, Any], trace: dict[str, Any]) -> Figure:
-    """True against predicted over time."""
+    """A figure of each output's true and predicted values over time."""
     step_s, count = results["method"]["step_ms"] / 1000, len(trace["outputs"])
     figure = new_figure(8.4, 1.0 + 1.1 * count, results["simulated"])
     panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]

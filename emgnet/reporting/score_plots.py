@@ -122,6 +122,7 @@ def strictness(results: Results) -> Figure:
 
 
 def _end_near_100(axes: Axes) -> None:
+    """Keep the y axis of a plot of percentages from reaching far above 100."""
     low, high = axes.get_ylim()
     axes.set_ylim(low, min(high, 100 + 0.1 * (100 - low)))
 

@@ -20,7 +20,7 @@ def _unit(method: dict[str, Any]) -> tuple[float, str]:
 
 
 def window(results: Results, drawn: dict[str, Any]) -> Figure:
-    """Raw and cleaned, and for HHT features its IMFs."""
+    """A figure of one window: raw, cleaned and, for HHT features, split into IMFs."""
     method = results["method"]
     cleaned = "denoised" if method["preprocess"]["denoise"] else "filtered"
     traces = {"raw": drawn["raw"], cleaned: drawn["clean"]}
@@ -116,6 +116,7 @@ def maps(results: Results, gestures: dict[str, Any], names: list[str]) -> Figure
 
 
 def _strokes(histograms: np.ndarray, cell: int) -> LineCollection:
+    """A HOG as lines: one in each cell for each orientation, longer where it is stronger."""
     row, column, orientation = np.indices(histograms.shape).reshape(3, -1)
     angle = np.pi * (orientation + 0.5) / histograms.shape[2]
     length = cell / 2 * np.sqrt(histograms.ravel() / (histograms.max() or 1))

@@ -12,7 +12,7 @@ from emgnet.reporting.page import render
 from emgnet.reporting.score_plots import PANEL, heat_map, new_figure
 from emgnet.reporting.sweep_results import Cell, SweepResults, margin, read_sweep
 
-_WIDTH = 5
+_WIDTH_INCHES = 5
 _HEAT_MAPS = {"window_accuracy": "Window accuracy, %", "one_vs_rest_accuracy": "One-vs-rest, %"}
 
 
@@ -52,6 +52,7 @@ def _is_number(text: str) -> bool:
 
 
 def _plots(sweep: SweepResults) -> list[Callable[[], Figure]]:
+    """The functions that draw a sweep's figures. Which suit depends on the swept keys."""
     numeric = [k for k in sweep.keys if all(_is_number(cell.values[k]) for cell in sweep.cells)]
     if sweep.search:
         return [partial(_progress, sweep)]
@@ -67,12 +68,12 @@ def _title(sweep: SweepResults, kind: str) -> str:
 
 
 def _estimates(cells: list[Cell]) -> np.ndarray:
-    """Means and margins, in percent."""
+    """Each cell's mean and the half-width of its 95% confidence interval, in percent."""
     return 100 * np.array([(cell.mean(), margin(cell.subjects().values())) for cell in cells]).T
 
 
 def _curves(sweep: SweepResults, key: str) -> Figure:
-    figure = new_figure(_WIDTH, 3.6, sweep.simulated)
+    figure = new_figure(_WIDTH_INCHES, 3.6, sweep.simulated)
     axes = figure.subplots()
     lines: dict[str, list[Cell]] = {}
     for cell in sorted(sweep.cells, key=lambda cell: float(cell.values[key])):
@@ -115,7 +116,7 @@ def _heat_map(sweep: SweepResults, metric: str) -> Figure:
 
 
 def _intervals(sweep: SweepResults) -> Figure:
-    figure = new_figure(_WIDTH, 1.4 + 0.3 * len(sweep.cells), sweep.simulated)
+    figure = new_figure(_WIDTH_INCHES, 1.4 + 0.3 * len(sweep.cells), sweep.simulated)
     axes = figure.subplots()
     (mean, half), places = _estimates(sweep.cells), range(len(sweep.cells))
     axes.errorbar(
@@ -128,7 +129,7 @@ def _intervals(sweep: SweepResults) -> Figure:
 
 
 def _progress(sweep: SweepResults) -> Figure:
-    figure = new_figure(_WIDTH, 3.5, sweep.simulated)
+    figure = new_figure(_WIDTH_INCHES, 3.5, sweep.simulated)
     axes = figure.subplots()
     scores = [100 * cell.mean(sweep.validation) for cell in sweep.cells]
     tried = range(1, len(scores) + 1)

@@ -1,4 +1,4 @@
-"""A sweep's folder read into cells, and the statistics that compare them."""
+"""Reading a sweep's folder, and the statistics that compare its settings."""
 
 import re
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ _SHOWN = ("window_accuracy", "one_vs_rest_accuracy", "right", "missed", "r2", "b
 
 
 def rounded(value: str) -> str:
-    """A long decimal, as a search draws them, to four digits. `sweep.csv` has it in full."""
+    """A swept value for display: a long decimal is cut to four digits, and all else is kept."""
     return f"{float(value):.4g}" if re.fullmatch(r"-?\d+\.\d{7,}(e-?\d+)?", value) else value
 
 
@@ -55,7 +55,7 @@ Job = SweepJob  # its released name
 
 @dataclass
 class Cell:
-    """The finished jobs that differ at most in their seed."""
+    """One combination of swept values, with the results of its finished jobs over all seeds."""
 
     values: dict[str, str]
     runs: list[dict[str, Any]]
@@ -65,7 +65,7 @@ class Cell:
         return ", ".join(self.values.values()) or "all seeds"
 
     def subjects(self, metric: str = "") -> dict[str, np.ndarray]:
-        """By default, the headline score. One that the cell's task lacks is NaN."""
+        """Each subject's mean score, by default the headline one; NaN if the task lacks it."""
         metric = metric or metrics_of(self.runs[0])[0]
         folds = [{metric: None} | fold for run in self.runs for fold in run["folds"]]
         return by_subject(folds, metric)
@@ -81,6 +81,7 @@ def margin(values: Any) -> float:
 
 
 def holm(p: np.ndarray) -> np.ndarray:
+    """p-values adjusted for multiple tests by Holm's method."""
     order = p.argsort()
     adjusted = np.empty_like(p)
     adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)).clip(max=1)
@@ -89,6 +90,8 @@ def holm(p: np.ndarray) -> np.ndarray:
 
 @dataclass
 class SweepResults:
+    """A sweep's jobs, with the `swept` keys and the number of jobs that were `planned`."""
+
     swept: list[str]
     planned: int
     search: bool
@@ -154,7 +157,10 @@ class SweepResults:
         return f"{what} {' × '.join(self.swept) or 'one job'}{where}"
 
     def table(self) -> Table:
-        """Mean ± SD over subjects. A search shows test scores for its winner alone."""
+        """Each cell's scores, as mean ± SD over subjects.
+
+        A search shows test scores for its winner alone.
+        """
         cells, metrics = self.cells, (self.validation, *self.shown)
         if self.search:
             cells = sorted(cells, key=lambda cell: -cell.mean(metrics[0]))

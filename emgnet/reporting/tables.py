@@ -22,6 +22,7 @@ from emgnet.evaluation.metrics import (
 Table = list[list[str]]
 LABELS = {name: name.removesuffix("_accuracy").replace("_", "-") for name in METRICS + OUTCOMES}
 LABELS |= {"r2": "R²", "mae": "error", "baseline_r2": "ridge's R²", "baseline_mae": "ridge's error"}
+# The rows of two tables, by score: its label, the factor on its value, and its decimals.
 _WEARER: dict[str, Any] = {
     "false_activations_a_minute": ("false activations a minute of rest", 1, 2),
     "gestures_found": ("gestures found, %", 100, 1),
@@ -45,12 +46,12 @@ def title(results: dict[str, Any]) -> str:
 
 
 def measure(results: dict[str, Any]) -> str:
-    """What the table of subjects holds."""
+    """The kind of score in the table of subjects, for its heading."""
     return "R² and mean absolute error" if task_of(results) == "regression" else "accuracy in %"
 
 
 def headline_metrics(results: dict[str, Any]) -> tuple[str, ...]:
-    """Those for the terminal. With unequal classes, they include balanced and majority accuracy."""
+    """The scores that the terminal shows; with unequal classes, balanced and majority too."""
     if task_of(results) != "gestures":
         return metrics_of(results)
     return METRICS[:3] + METRICS[6:] * has_unequal_classes(results)
@@ -72,7 +73,7 @@ def subjects(results: dict[str, Any], metrics: tuple[str, ...] = ()) -> Table:
 
 
 def gestures(results: dict[str, Any]) -> Table:
-    """Percent by gesture, as mean ± SD over subjects."""
+    """Each gesture's scores in percent, as mean ± SD over subjects."""
     folds = results["folds"]
     names = list(folds[0]["by_class"])
     columns = [mean_sd(by_subject(folds, "by_class", name).values()) for name in names]
