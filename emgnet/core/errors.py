@@ -30,7 +30,7 @@ def warn(message: str) -> None:
 
 @contextmanager
 def held_warnings() -> Iterator[list[str]]:
-    """Collect this thread's messages to `warn`, for a caller that issues them in its own way."""
+    """Collect what this thread passes to `warn` in a list, instead of issuing it."""
     held: list[str] = []
     token = _held.set(held)
     try:
@@ -47,9 +47,10 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 
 
 def shell_quoted(argument: str) -> str:
-    """An argument of a printed command, in double quotes if it needs any: cmd.exe knows no others.
+    """An argument, quoted so that a printed command can be pasted into any shell.
 
-    Outside Windows, text that a shell would expand even within those gets single quotes.
+    It gets double quotes if it needs any, as cmd.exe knows no others. Outside Windows, text that a
+    shell would expand even within those gets single quotes.
     """
     if re.fullmatch(r"[\w+=:./-]+", argument):
         return argument

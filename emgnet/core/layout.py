@@ -9,16 +9,16 @@ import numpy as np
 from emgnet.core.errors import EmgnetError
 from emgnet.core.settings import Positive, Settings
 
-RATE_TOLERANCE = 0.02
-ESTIMATED_TOLERANCE = 0.1  # for a rate that is measured by a host's clock
-MIN_SAMPLES = 4
-_LEAST_RAW_HZ = 50
+RATE_TOLERANCE = 0.02  # relative difference up to which two sampling rates count as the same
+ESTIMATED_TOLERANCE = 0.1  # the same, for a rate estimated from a computer's timestamps
+MIN_SAMPLES = 4  # in a window
+_MIN_RAW_RATE_HZ = 50  # a slower signal is taken for an envelope, not raw EMG
 
 GridLike = Sequence[int] | Sequence[Sequence[int]]
 
 
 def grid_for(grid: GridLike | np.ndarray, channels: int, whose: str) -> tuple[tuple[int, ...], ...]:
-    """Rows of channel indices, from `[rows, columns]` or from such rows.
+    """A grid as rows of channel indices, given either so or as `[rows, columns]`.
 
     `whose` names the owner of the channels in the error, as in "the input's".
     """
@@ -61,7 +61,7 @@ class Layout:
 
     @staticmethod
     def numbered(rate_hz: float, channels: int, samples: int, grid: GridLike | None) -> "Layout":
-        """The layout of bare windows: channels named 1, 2, 3..., and no overlap."""
+        """The layout of windows that come as plain arrays: channels 1, 2, 3..., and no overlap."""
         names = tuple(str(number + 1) for number in range(channels))
         rows = None if grid is None else grid_for(grid, channels, "the input's")
         return Layout(rate_hz, names, samples, samples, rows)
@@ -106,7 +106,7 @@ class Window(Settings):
                 if n < least:
                     short.append(f"window.{name}={getattr(self, name):g} is {n} samples")
                     keys.append(f"window.{name}={math.ceil(1000 * least / rate_hz)}")
-            slow = rate_hz < _LEAST_RAW_HZ
+            slow = rate_hz < _MIN_RAW_RATE_HZ
             why = " So slow a signal is an envelope, which needs no filters." * slow
             raise EmgnetError(
                 f"{' and '.join(short)} at {rate_hz:g} Hz.{why} Use at least these times: "

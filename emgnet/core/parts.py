@@ -12,7 +12,7 @@ from emgnet.core.settings import Count, Positive, Settings
 
 
 class Sizes(Settings):
-    """What a constructor may be told about the data. These are not a part's settings."""
+    """The data's dimensions, which a feature's or model's constructor takes beside its settings."""
 
     inputs: Count | None = None
     classes: Count | None = None
@@ -22,13 +22,14 @@ class Sizes(Settings):
 
 
 class NotSized(EmgnetError, AttributeError):
-    """A part was used before it knew its data, so it lacks what `setup` makes."""
+    """A feature or model was used before it was given its data's dimensions, as by `setup`."""
 
 
 def _taking_sizes(init: Any, names: tuple[str, ...]) -> Any:
-    """A constructor that also takes those fields of `Sizes`, and ends by calling `_size`."""
+    """Wrap `init` to also take the `Sizes` fields in `names`, and pass any given to `_size`."""
     signature = inspect.signature(init)
-    names = tuple(name for name in names if name not in signature.parameters)  # a setting wins
+    # Where a setting has the same name as a size, the argument is the setting.
+    names = tuple(name for name in names if name not in signature.parameters)
 
     @functools.wraps(init)
     def __init__(self: "Part", *args: Any, **settings: Any) -> None:
@@ -77,11 +78,11 @@ class Part(Settings, nn.Module):
         return ()
 
     def _size(self, sizes: Sizes) -> None:
-        """Get ready to run alone."""
+        """Set the part up from the sizes given to its constructor, without a DataModule."""
         raise NotImplementedError
 
     def _missing(self) -> str:
-        """What the part has yet to be told, and how; empty once it is set up."""
+        """For `NotSized`: which sizes are missing, and how to give them. Empty once set up."""
         return ""
 
     if not TYPE_CHECKING:
@@ -96,7 +97,7 @@ class Part(Settings, nn.Module):
 
     @classmethod
     def named(cls, given: object) -> Self:
-        """`given` itself or, for a name, a part with its default settings."""
+        """The part that an argument means: a part as it is, or a name with default settings."""
         known = {name: kind for (group, name), kind in Part._known.items() if group == cls.key}
         if isinstance(given, str):
             if given not in known:

@@ -1,4 +1,4 @@
-"""Random numbers that repeat, without a trace in the caller's."""
+"""Reproducible random numbers that leave the caller's random state untouched."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +8,7 @@ import torch
 
 @contextmanager
 def seeded(seed: int) -> Iterator[None]:
-    """Seed torch for a while, and leave the caller's random numbers as they were."""
+    """Seed torch inside a `with` block, and restore its random state afterwards."""
     cards = range(torch.cuda.device_count()) if torch.cuda.is_initialized() else ()
     with torch.random.fork_rng(cards):
         torch.default_generator.manual_seed(seed)

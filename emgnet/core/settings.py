@@ -45,23 +45,25 @@ Positives = Annotated[list[Positive], BeforeValidator(_as_list)]
 _ADAPTERS: dict[type, dict[str, TypeAdapter[Any]]] = {}
 
 
-def _plain(hint: Any) -> Any:
+def _unconstrained(hint: Any) -> Any:
     """A type without its constraints: `list[int] | None` for `Counts | None`."""
     origin, parts = get_origin(hint), get_args(hint)
     if origin is Annotated:
-        return _plain(parts[0])
-    plain = tuple(map(_plain, parts))
+        return _unconstrained(parts[0])
+    plain = tuple(map(_unconstrained, parts))
     if plain == parts:
         return hint
     return functools.reduce(operator.or_, plain) if origin in (Union, UnionType) else origin[plain]
 
 
 def _adapters(cls: Any) -> dict[str, TypeAdapter[Any]]:
+    """A pydantic validator for each field of a settings class, cached."""
     if cls not in _ADAPTERS:
         hints = get_type_hints(cls, include_extras=True)
         fields: Any = dataclasses.fields(cls)
-        _ADAPTERS[cls] = {  # only a field keeps its constraints, and only a hint resolves text
-            f.name: TypeAdapter(hints[f.name] if _plain(f.type) is f.type else f.type)
+        # `f.type` keeps the constraints, which `hints` has lost; `hints` resolves quoted types.
+        _ADAPTERS[cls] = {
+            f.name: TypeAdapter(hints[f.name] if _unconstrained(f.type) is f.type else f.type)
             for f in fields
         }
     return _ADAPTERS[cls]
@@ -69,7 +71,10 @@ def _adapters(cls: Any) -> dict[str, TypeAdapter[Any]]:
 
 @dataclass_transform(eq_default=False, kw_only_default=True)
 class Settings:
-    """Subclasses are keyword-only dataclasses. `key` is where the fields sit in the config."""
+    """The base of configurable classes, whose annotated fields are validated on construction.
+
+    Subclasses become keyword-only dataclasses. `key` is where the fields sit in the config.
+    """
 
     key: ClassVar[str] = ""
     presets: ClassVar[dict[str, dict[str, Any]]] = {}  # the config group's options
@@ -79,7 +84,7 @@ class Settings:
         dataclasses.dataclass(eq=False, kw_only=True, repr=False)(cls)
         for owner in (cls, cls.__init__):  # so that `help` shows plain types
             owner.__annotations__ = {
-                k: _plain(v) for k, v in inspect.get_annotations(owner).items()
+                k: _unconstrained(v) for k, v in inspect.get_annotations(owner).items()
             }
 
     def __post_init__(self) -> None:
@@ -104,7 +109,7 @@ class Settings:
 
     @classmethod
     def from_settings(cls, values: Mapping[str, Any]) -> Self:
-        """Like calling the class, with a clear message for an unknown key."""
+        """An instance from a dict of fields, with a clear message for an unknown key."""
         if not isinstance(values, Mapping):
             raise EmgnetError(f"{cls.key}={values} cannot be used. Set one of {cls.key}'s keys.")
         for name in values:
@@ -120,7 +125,7 @@ class Settings:
 
     @classmethod
     def of(cls, given: Self | Mapping[str, Any] | str | None) -> Self:
-        """For an argument that is an object, its keys, a preset's name, or None for the default."""
+        """An instance from an instance, a dict of fields, a preset's name, or None (defaults)."""
         if isinstance(given, str) and cls.presets:
             if given not in cls.presets:
                 raise EmgnetError(

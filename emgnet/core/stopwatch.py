@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 
 class Stopwatch:
-    """`with watch("train"): ...` adds to `watch.seconds["train"]`."""
+    """Seconds spent in each stage: `with watch("train"): ...` adds to `watch.seconds["train"]`."""
 
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)

@@ -1,4 +1,4 @@
-"""Writing files so that a killed process leaves none half done, and text stays text."""
+"""Writing files atomically, so that a killed process leaves none half done; JSON and CSV."""
 
 import csv
 import hashlib
@@ -14,12 +14,13 @@ from typing import Any, TextIO
 
 from emgnet.core.errors import EmgnetError
 
+# A cell that a spreadsheet would run as a formula, perhaps already escaped by apostrophes.
 _FORMULA = re.compile(r"'*(?![-+]\d+(\.\d+)?$)[-+=@\t\r]")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a hidden name beside `path`. What is written there becomes `path` on success."""
+    """Yield a temporary path beside `path`, which is renamed to `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
@@ -32,7 +33,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def remove_drafts(folder: Path) -> None:
-    """Remove what a killed `replacing` left under `folder`."""
+    """Remove the temporary files of `replacing` that a killed process left under `folder`."""
     for draft in list(folder.rglob(".*.part")):
         _remove(draft)
 
@@ -73,7 +74,10 @@ def read_json(path: Path, newest_format: int, remedy: str) -> dict[str, Any]:
 
 
 def print_csv(out: TextIO, header: Sequence[str] | None, rows: Iterable[Sequence[object]]) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Write CSV rows to a text stream.
+
+    Text that a spreadsheet would run as a formula gets a leading apostrophe.
+    """
     writer = csv.writer(out, lineterminator="\n")
     if header:
         writer.writerow(header)
@@ -82,7 +86,7 @@ def print_csv(out: TextIO, header: Sequence[str] | None, rows: Iterable[Sequence
 
 
 def unescaped(cell: str) -> str:
-    """The text that `print_csv` was given for a cell."""
+    """A cell without the apostrophe that `print_csv` puts before a formula."""
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell[1:]) else cell
 
 
@@ -92,6 +96,6 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]
 
 
 def folder_name(text: str) -> str:
-    """One safe path component, different for different texts, also where case is ignored."""
+    """A safe folder name for a text. Texts get distinct names, even if they differ only in case."""
     plain = re.sub(r"[^a-z0-9_-]+", "_", text.lower())[:80]
     return plain if plain == text else f"{plain}-{hashlib.sha256(text.encode()).hexdigest()[:6]}"
