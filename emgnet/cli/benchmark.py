@@ -1,6 +1,6 @@
-"""Compare experiments on every public data set that is present, under its published protocol.
+"""Compare experiments on every public data set on this computer, under its published protocol.
 
-Nothing is downloaded. The same command resumes, and more experiments or tasks can be added later.
+Nothing is downloaded. Repeat the command to resume it, or to add experiments or data sets.
 """
 
 import argparse
@@ -20,12 +20,21 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument(
         "experiments",
         nargs="+",
-        help='names, as in +experiment=; one in quotes may have overrides ("tcn augment=gain"), '
-        "and a KEY=VALUE alone holds for all",
+        help="experiment names, such as best or hht_dnn. To change one's settings, quote them with "
+        'it ("tcn augment=gain"); a KEY=VALUE on its own applies to all experiments',
     )
-    parser.add_argument("--data", help=f"tasks, with commas between: {', '.join(TASKS)}")
+    parser.add_argument(
+        "--data",
+        help="the tasks to run, with commas between (default: all whose data is present). A task "
+        f"is a data set with its windows and split: {', '.join(TASKS)}",
+    )
     parser.add_argument("--config-dir", help="a folder with your own YAML files")
-    parser.add_argument("--out", type=Path, default=Path("benchmark"), help="default: benchmark")
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("benchmark"),
+        help="the folder for the results (default: benchmark)",
+    )
     arguments = parser.parse_intermixed_args(argv)
     with command():
         _benchmark(arguments)
@@ -39,7 +48,7 @@ def _benchmark(arguments: argparse.Namespace) -> None:
     experiments = [text for text in dict.fromkeys(arguments.experiments) if text not in common]
     if not all(map(str.strip, experiments or [""])):
         raise EmgnetError("No experiment is named. Name one, such as: emgnet benchmark best")
-    tasks = _present(arguments.data)
+    tasks = _present_tasks(arguments.data)
     configs = {
         (task, experiment): _config(task, experiment, common, arguments.config_dir)
         for task in tasks
@@ -78,7 +87,8 @@ def _benchmark(arguments: argparse.Namespace) -> None:
         raise EmgnetError(f"{listing(failed)} did not run. See the causes above, or narrow --data.")
 
 
-def _present(wanted: str | None) -> list[str]:
+def _present_tasks(wanted: str | None) -> list[str]:
+    """The names of the tasks in `--data`, or else of all tasks whose recordings are on disk."""
     from emgnet.data.dataset import Dataset
     from emgnet.evaluation import overrides
     from emgnet.evaluation.config import instance, plain
@@ -108,7 +118,10 @@ def _present(wanted: str | None) -> list[str]:
 
 
 def _config(task: str, experiment: str, common: list[str], config_dir: str | None) -> Any:
-    """Every experiment gets the task's windows and split, unless the user overrides them."""
+    """The config of one experiment on one task.
+
+    Every experiment gets the task's windows and split, unless the user overrides them.
+    """
     from emgnet.evaluation import overrides
     from emgnet.evaluation.config import plain
 

@@ -25,11 +25,13 @@ if TYPE_CHECKING:
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("emgnet calibrate", description=__doc__)
-    parser.add_argument("decoder", type=Path, help="a folder under a run's decoders/")
+    parser.add_argument("decoder", type=Path, help="a saved decoder: a folder in a run's decoders/")
     parser.add_argument("files", type=Path, nargs="+", help="recordings, or folders of them")
     parser.add_argument("--out", type=Path, required=True, help="a new folder for the decoder")
     parser.add_argument(
-        "--unlabelled", action="store_true", help="use no labels, whatever the names"
+        "--unlabelled",
+        action="store_true",
+        help="use no labels, even if the files or their names have some",
     )
     add_flags(parser, LABELLING)
     arguments = parser.parse_intermixed_args(argv)
@@ -62,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> None:
 def _pieces(
     decoder: "Decoder", paths: list[Path], flags: dict[str, Any]
 ) -> list[tuple[str, str | None, "np.ndarray"]]:
-    """Each stretch of signal, with its file and, if known, its gesture."""
+    """The recordings cut into `(file, gesture, signal)`; the gesture is None where unknown."""
     from emgnet.data.names import BACKGROUND_ENDING, canonical
     from emgnet.data.reading.companion import Companions, companion_of
     from emgnet.data.reading.layouts import first_of
@@ -97,7 +99,8 @@ def _pieces(
             if not match or not (named or readable) or (companions and companions.claims(source)):
                 others.append(source)
             elif named or not source.read().startswith(",".join(COLUMNS).encode()):
-                signals[source] = fields_of(match)  # not decisions, as `live --save` writes them
+                # The test above skips the decisions.csv that `live --save` writes.
+                signals[source] = fields_of(match)
         if companions and not named:
             paired = companions.pair(signals, others)
         else:
@@ -107,7 +110,7 @@ def _pieces(
             file, signal = file_for(
                 decoder._front.layout, parts, Reading(**flags), paired.get(source)
             )
-            label = signals[source].get("gesture") or _named(source.name, decoder.classes)
+            label = signals[source].get("gesture") or _gesture_in_name(source.name, decoder.classes)
             spans = (
                 list(file.label_runs(ignored))
                 if file.is_labelled
@@ -127,8 +130,11 @@ def _pieces(
     return pieces
 
 
-def _named(path: str, classes: Sequence[str]) -> str | None:
-    """The one gesture that is a word of the name. Of `thumb` and `thumb-index`, the longer."""
+def _gesture_in_name(path: str, classes: Sequence[str]) -> str | None:
+    """The gesture that a file's name contains as a word; None if there is none, or several.
+
+    Where one contains another, as `thumb-index` does `thumb`, the longer counts.
+    """
     stem = Path(path).stem
     found = [g for g in classes if re.search(rf"(?<![^\W_]){re.escape(g)}(?![^\W\d_])", stem, re.I)]
     found = [g for g in found if not g.isdecimal() or stem == g]  # a number may count trials

@@ -14,7 +14,9 @@ from emgnet.core.errors import EmgnetError, listing
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("emgnet check", description=__doc__)
     parser.add_argument(
-        "target", nargs="+", help="a file, a folder, or data=NAME with any other data.* keys"
+        "target",
+        nargs="+",
+        help="a file, a folder, or a data set as in emgnet train, such as data=grasps",
     )
     parser.add_argument("--json", action="store_true", help="print the findings as JSON")
     parser.add_argument("--plot", type=Path, help="draw the signal and its spectrum to this file")

@@ -1,4 +1,4 @@
-"""What every command does about errors and warnings."""
+"""How every command prints its errors and warnings, and exits."""
 
 import atexit
 import gc
@@ -25,7 +25,10 @@ def describe(error: Exception) -> str:
 
 @contextmanager
 def plain_warnings(once: bool = False) -> Iterator[None]:
-    """With `once`, what an earlier job of the sweep has said is not repeated."""
+    """Print each distinct warning once, as one line on standard error.
+
+    With `once`, a warning that an earlier job of the sweep has printed is not repeated.
+    """
     said = _said_in_sweep if once else set()
 
     def show(
@@ -44,7 +47,7 @@ def plain_warnings(once: bool = False) -> Iterator[None]:
 
 @contextmanager
 def _exit_on_sigterm() -> Iterator[None]:
-    """Leave by an exception, so that trackers are closed and drafts are removed."""
+    """Turn SIGTERM into `SystemExit`, so that loggers are closed and temporary files removed."""
 
     def leave(number: int, frame: object) -> None:
         print("Terminated.", file=sys.stderr)
@@ -67,8 +70,8 @@ def command() -> Iterator[None]:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it complains of a read-only home
-    gc.set_threshold(200_000)  # with the default, imports spend seconds collecting nothing
-    atexit.register(gc.freeze)  # and so does the interpreter on its way out
+    gc.set_threshold(200_000)  # or garbage collection would add seconds to the imports
+    atexit.register(gc.freeze)  # and to the interpreter's exit
     try:
         with plain_warnings(), _exit_on_sigterm():
             yield

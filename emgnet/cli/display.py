@@ -17,7 +17,10 @@ from rich.text import Text
 
 from emgnet.data.recording import without_lost
 
-_FRAME_S, _LEVEL_S, _RANGE_DB, _MOST_ROWS = 0.1, 0.25, 40, 16
+_REDRAW_INTERVAL_S = 0.1
+_LEVEL_WINDOW_S = 0.25  # of signal, over which a channel's RMS is taken
+_LEVEL_RANGE_DB = 40  # from an empty bar to a full one
+_MAX_CHANNEL_BARS = 16  # more channels are drawn as one line of `_BLOCKS`
 _BLOCKS = "▁▂▃▄▅▆▇█"
 
 
@@ -30,7 +33,7 @@ def text(content: str, style: str = "") -> Text:
 
 
 def bars(rows: Sequence[tuple[str, float, str]], colour: str) -> Table:
-    """Each row has a name, a share from 0 to 1, and a remark."""
+    """A horizontal bar chart. Each row is a name, a length from 0 to 1, and a text after it."""
     table = Table.grid(padding=(0, 1))
     table.add_column(min_width=8, max_width=24, no_wrap=True)
     for name, share, remark in rows:
@@ -46,7 +49,7 @@ def strength_bar(strength: float | None) -> Table:
 def value_bars(
     names: Sequence[str], values: Sequence[float] | None, means: list[float], sds: list[float]
 ) -> Table:
-    """A regression's outputs. A bar spans two SDs on each side of the training targets' mean."""
+    """A bar for each output of a regression, spanning the training targets' mean ± 2 SDs."""
     if values is None:
         return bars([(name, 0, "") for name in names], "green")
     shares = (0.5 + np.subtract(values, means) / (4 * np.array(sds) + 1e-30)).clip(0, 1)
@@ -54,7 +57,7 @@ def value_bars(
 
 
 class Keyboard:
-    """Reads lines from the terminal in a thread, so that waiting for one can be given up.
+    """Reads lines from the terminal in a thread, so that the wait for one can time out.
 
     Attributes:
         present: Whether there is a terminal to show a question and to take the answer.
@@ -69,7 +72,7 @@ class Keyboard:
 
     def discard(self) -> None:
         """Drop the lines typed so far, which answer no question."""
-        while self.line(_FRAME_S) is not None:
+        while self.line(_REDRAW_INTERVAL_S) is not None:
             pass
 
     def line(self, timeout_s: float) -> str | None:
@@ -88,7 +91,7 @@ class Keyboard:
 
 
 class Screen:
-    """Redraws at most ten times a second. Without a terminal, it draws nothing."""
+    """A live display, redrawn at most ten times a second. Without a terminal, it draws nothing."""
 
     def __init__(self, console: Console, channels: Sequence[str], unit: str) -> None:
         self.shown, self._channels, self._unit = console.is_terminal, channels, unit
@@ -105,22 +108,22 @@ class Screen:
         self._live.stop()
 
     def draw(self, parts: Callable[[], Sequence[RenderableType]]) -> None:
-        if self.shown and time.monotonic() - self._drawn >= _FRAME_S:
+        if self.shown and time.monotonic() - self._drawn >= _REDRAW_INTERVAL_S:
             self._drawn = time.monotonic()
             self._live.update(Group(*parts()), refresh=True)
 
     def follow(self, chunk: np.ndarray, rate_hz: float) -> np.ndarray:
         """Take the next chunk, and return the latest samples, enough for `levels`."""
-        self._recent = np.c_[self._recent, chunk][:, -round(_LEVEL_S * rate_hz) :]
+        self._recent = np.c_[self._recent, chunk][:, -round(_LEVEL_WINDOW_S * rate_hz) :]
         return self._recent
 
     def levels(self, signal: np.ndarray, faults: Mapping[int, str] | None = None) -> RenderableType:
-        """Each channel's RMS, in decibels below the loudest so far."""
+        """A bar for each channel's RMS, on a decibel scale that ends at the highest RMS so far."""
         signal = without_lost(signal)
         levels = signal.std(1, dtype=float) if signal.size else np.zeros(len(signal))
         self._loudest = max(self._loudest, levels.max())
-        shares = (1 + 20 * np.log10(levels / self._loudest + 1e-9) / _RANGE_DB).clip(0, 1)
-        if len(levels) > _MOST_ROWS:
+        shares = (1 + 20 * np.log10(levels / self._loudest + 1e-9) / _LEVEL_RANGE_DB).clip(0, 1)
+        if len(levels) > _MAX_CHANNEL_BARS:
             strip = "".join(_BLOCKS[int(share * 7.99)] for share in shares)
             return text(f"{strip}  up to {levels.max():.3g} {self._unit}", "cyan")
         remarks = (

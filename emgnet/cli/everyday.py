@@ -15,26 +15,27 @@ if TYPE_CHECKING:
     from emgnet.devices.recorder import Session
 
 USUAL_MINUTES = 3
-_LEAST_MINUTES, _MOST_MINUTES = 0.2, 1440
-_ANSWER_S = 30
+_MIN_MINUTES, _MAX_MINUTES = 0.2, 1440
+_ANSWER_TIMEOUT_S = 30
 _CUE = "Go about your business: type, write, walk, use your phone. Make none of the gestures."
 
 
 def minutes(text: str) -> float:
     try:
-        if float(text) == 0 or _LEAST_MINUTES <= float(text) <= _MOST_MINUTES:
+        if float(text) == 0 or _MIN_MINUTES <= float(text) <= _MAX_MINUTES:
             return float(text)
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(
-        f"Give minutes from {_LEAST_MINUTES} to {_MOST_MINUTES}, or 0 for none."
+        f"Give minutes from {_MIN_MINUTES} to {_MAX_MINUTES}, or 0 for none."
     )
 
 
 def wanted_s(given: float | None, session: "Session", keyboard: "Keyboard") -> float:
-    """The seconds of everyday activity that the folder is to hold: by the flag, or else as asked.
+    """The seconds of everyday activity that the folder should hold in the end.
 
-    Nobody is asked without a terminal, or if the folder has what was last planned.
+    They come from `--background-minutes` (`given`), or else the user is asked. Without a terminal,
+    or if the folder already has the amount last planned, nobody is asked and the result is 0.
     """
     if given is not None:
         return 60 * given
@@ -46,7 +47,7 @@ def wanted_s(given: float | None, session: "Session", keyboard: "Keyboard") -> f
     if keyboard.present:
         keyboard.discard()
         print(offer, file=sys.stderr)
-        if (answer := _asked(usual, keyboard)) is not None:
+        if (answer := _ask_minutes(usual, keyboard)) is not None:
             return 60 * answer
     else:
         print(offer, end=" ", file=sys.stderr)
@@ -54,12 +55,12 @@ def wanted_s(given: float | None, session: "Session", keyboard: "Keyboard") -> f
     return 0
 
 
-def _asked(usual: float, keyboard: "Keyboard") -> float | None:
-    """The minutes that are typed; None if nobody answers."""
+def _ask_minutes(usual: float, keyboard: "Keyboard") -> float | None:
+    """Ask how many minutes to record; None if nobody answers in time."""
     while True:
         question = f"Press Enter to record {usual:g} minutes, or type other minutes, or n: "
         print(question, end="", file=sys.stderr, flush=True)
-        if (answer := keyboard.line(_ANSWER_S)) is None:
+        if (answer := keyboard.line(_ANSWER_TIMEOUT_S)) is None:
             print(file=sys.stderr)
             return None
         words = {"": usual, "y": usual, "yes": usual, "n": 0, "no": 0}

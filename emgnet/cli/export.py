@@ -11,8 +11,10 @@ from emgnet.core.errors import warn
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("emgnet export", description=__doc__)
-    parser.add_argument("decoder", type=Path, help="a folder under a run's decoders/")
-    parser.add_argument("--out", type=Path, required=True, help="the file, such as model.onnx")
+    parser.add_argument("decoder", type=Path, help="a saved decoder: a folder in a run's decoders/")
+    parser.add_argument(
+        "--out", type=Path, required=True, help="the file to write, such as model.onnx"
+    )
     arguments = parser.parse_args(argv)
     with command():
         from emgnet.decoding.decoder import load

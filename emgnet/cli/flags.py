@@ -7,20 +7,22 @@ from typing import Any
 from emgnet.core.errors import EmgnetError
 
 _READING = {
-    "rate_hz": "the sampling rate, if the file does not give it",
+    "rate_hz": "the sampling rate in Hz, if the file or device does not give it",
     "channels": "the EMG columns, by name or by number from 1, with commas between",
     "variable": "the sheet or variable that holds the signal, if several could",
-    "encoding": "the code page of text that is not Unicode, such as cp1250",
-    "decimal": "point or comma, where a number such as 1,234 is ambiguous",
-    "max_gap_ms": "read across jumps in time up to this long",
-    "axes": "the order of an array of epochs, such as trials,channels,time or trials,time",
-    "samples_per_row": "how many successive samples of all channels a row holds",
+    "encoding": "the encoding of a text file that is not Unicode, such as cp1250",
+    "decimal": "the decimal mark, point or comma, if a number such as 1,234 is ambiguous",
+    "max_gap_ms": "accept gaps in the file's times up to this long, as if no sample were missing",
+    "axes": "for a file of stacked trials: the order of its axes, such as trials,channels,time, "
+    "or trials,time for one channel",
+    "samples_per_row": "if a row holds several successive samples of all channels: how many",
 }
 LABELLING = {
-    "pattern": "for a folder: its paths, such as {gesture}_{trial}.csv",
-    "labels": "the file of labels or events, or a pattern with the fields of --pattern",
-    "label_column": "the column whose runs are the trials",
-    "ignore_labels": "labels that are no gesture, with commas between",
+    "pattern": "for a folder: a template of its files' paths, such as {gesture}_{trial}.csv",
+    "labels": "a separate file of labels or events or, for a folder, a template of their paths "
+    "with the fields of --pattern",
+    "label_column": "the column with each sample's gesture; a stretch of one label is a trial",
+    "ignore_labels": "labels to leave out because they are not gestures, with commas between",
 }
 TARGETS = {
     "targets": "for regression: the columns or the variable to predict, with commas between",
@@ -34,6 +36,7 @@ def add_flags(parser: argparse.ArgumentParser, more: dict[str, str] | None = Non
 
 
 def given_flags(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The reading flags that the user has set, by key, with comma-separated ones as lists."""
     values = {name: getattr(arguments, name, None) for name in _READING | LABELLING | TARGETS}
     return {
         name: value.strip("[]").split(",")
@@ -45,20 +48,40 @@ def given_flags(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_decoding_flags(parser: argparse.ArgumentParser) -> None:
-    """The options of `Decoder.stream`."""
+    """Add a flag for each option of `Decoder.stream`."""
     switches = {
-        "adapt": "follow the electrodes' new place, the gain and drift",
-        "steady": "debounce the decisions, for driving something",
-        "reject-unfamiliar": "no gesture for a movement unlike the trained ones",
-        "no-guard": "decide even on a broken signal",
+        "adapt": "adapt, without labels, to moved electrodes, a new gain and slow drift",
+        "steady": "start a gesture only once the decoder has been sure of it for a moment: fewer "
+        "false activations and more delay, as for controlling a device",
+        "reject-unfamiliar": "give no gesture for a movement unlike the trained ones",
+        "no-guard": "give a gesture even when the signal is broken, as by a flat channel",
     }
     for name, summary in switches.items():
         parser.add_argument(f"--{name}", action="store_true", help=summary)
-    parser.add_argument("--state", type=Path, help="with --adapt: a file to go on from and save to")
-    parser.add_argument("--smooth", type=int, default=1, help="windows to average over")
-    parser.add_argument("--reject-below", type=float, default=0.0, help="the least confidence")
     parser.add_argument(
-        "--strictness", type=float, default=0.0, help="above 0, more counts as background"
+        "--state",
+        type=Path,
+        help="with --adapt: a file that keeps the adaptation between uses; it is loaded if it "
+        "exists, and saved at the end",
+    )
+    parser.add_argument(
+        "--smooth",
+        type=int,
+        default=1,
+        help="average the outputs of this many windows: fewer errors, more delay (default: 1)",
+    )
+    parser.add_argument(
+        "--reject-below",
+        type=float,
+        default=0.0,
+        help="give no gesture if its probability is below this, from 0 to 1 (default: 0)",
+    )
+    parser.add_argument(
+        "--strictness",
+        type=float,
+        default=0.0,
+        help="for a decoder trained with everyday activity: above 0, fewer false activations; "
+        "below 0, fewer missed gestures (default: 0)",
     )
 
 

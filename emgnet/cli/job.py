@@ -1,4 +1,4 @@
-"""What Hydra calls for one set of settings, here or in a launcher's worker."""
+"""One job: the function that Hydra calls with one config, here or in a launcher's worker."""
 
 import math
 import sys
@@ -56,7 +56,8 @@ def _in_sweep(config: DictConfig, folder: Path, hydra: Any) -> float:
     overrides = {key: value.strip("'\"") for key, _, value in pairs}
     swept = files.read(Path(hydra.sweep.dir, files.SWEEP))
     if swept["search"] and (folder / files.JOB).exists():
-        # If an earlier try failed last time and not now, the search has taken another path.
+        # A resumed search may propose other values for this job, if an earlier job that failed
+        # last time has now succeeded. The old folder is then moved aside.
         before = files.read(folder / files.JOB)["overrides"]
         if any(before.get(key) != overrides.get(key) for key in swept["keys"]):
             aside = folder.with_name("superseded")

@@ -1,4 +1,7 @@
-"""Decode a live source: on a display, or as JSON lines when piped. Ctrl-C ends it."""
+"""Run a saved decoder on a device, or another live source, until Ctrl-C.
+
+The decisions are drawn in the terminal or, if the output is piped, printed as lines of JSON.
+"""
 
 import argparse
 import gc
@@ -31,13 +34,23 @@ _MOST_GESTURES_SHOWN = 10
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("emgnet live", description=__doc__)
-    parser.add_argument("decoder", type=Path, help="a folder under a run's decoders/")
+    parser.add_argument("decoder", type=Path, help="a saved decoder: a folder in a run's decoders/")
     add_source_flags(parser)
     add_decoding_flags(parser)
-    parser.add_argument("--save", type=Path, help="a new folder for signal.csv and decisions.csv")
-    parser.add_argument("--lsl-out", metavar="NAME", help="also publish the decisions over LSL")
-    parser.add_argument("--osc", metavar="HOST:PORT", help="also send the decisions as OSC")
-    parser.add_argument("--seconds", type=seconds, help="stop after so much signal")
+    parser.add_argument(
+        "--save", type=Path, help="save signal.csv and decisions.csv in this new folder"
+    )
+    parser.add_argument(
+        "--lsl-out",
+        metavar="NAME",
+        help="also publish the decisions as a Lab Streaming Layer (LSL) stream of this name",
+    )
+    parser.add_argument(
+        "--osc",
+        metavar="HOST:PORT",
+        help="also send the decisions there as Open Sound Control (OSC) messages",
+    )
+    parser.add_argument("--seconds", type=seconds, help="stop after this many seconds of signal")
     arguments = parser.parse_args(argv)
     with command(), ExitStack() as stack:
         _live(arguments, stack)
@@ -71,7 +84,7 @@ def _live(arguments: argparse.Namespace, stack: ExitStack) -> None:
     _warm_up(decoder, options)
     feed = stack.enter_context(Feed(source))
     device, writer, table = feed.device, None, None
-    rows = _rows(arguments, source, device, decoder)
+    rows = _channel_rows(arguments, source, device, decoder)
     if simulated := decoder.simulated or device.simulated:
         warn(f"The {'signal' if device.simulated else 'training of this decoder'} is simulated.")
     if save:
@@ -87,7 +100,7 @@ def _live(arguments: argparse.Namespace, stack: ExitStack) -> None:
         stream.save(arguments.state)  # now too, so that a bad path is found before the session
         stack.callback(stream.save, arguments.state)
     if outlet:
-        stack.callback(time.sleep, 0.1)  # for the last word to get out
+        stack.callback(time.sleep, 0.1)  # so that the final `lost` decision is delivered
         stack.callback(outlet.send, Decision(0, 0, None, 0, "lost"))
     if osc:
         stack.callback(osc.close)
@@ -100,7 +113,7 @@ def _live(arguments: argparse.Namespace, stack: ExitStack) -> None:
         for output in outputs:
             for own in filter(None, (outlet, osc)):
                 own.send(output.decision)
-            _tell(screen, stream, output, simulated)
+            _show_decision(screen, stream, output, simulated)
             if table:
                 print_csv(table, None, [cells(output.decision, decoder.outputs)])
 
@@ -114,7 +127,7 @@ def _source(arguments: argparse.Namespace, decoder: "Decoder") -> "Source":
 
     source, layout = chosen_source(arguments, decoder.rate_hz), decoder._front.layout
     if isinstance(source, SimulatedSource):
-        source.gestures = decoder._labels  # with everyday activity, if it knows that
+        source.gestures = decoder._labels  # including the background class, if there is one
         source.commands = decoder._classifier.task == "commands"
     elif isinstance(source, FileSource):
         _, signal = file_for(
@@ -128,14 +141,14 @@ def _source(arguments: argparse.Namespace, decoder: "Decoder") -> "Source":
             channels=layout.channels,
             lost=lost_spans(signal),
         )
-        arguments.channels = None  # they are chosen
+        arguments.channels = None  # `file_for` has already applied --channels
     return source
 
 
-def _rows(
+def _channel_rows(
     arguments: argparse.Namespace, source: "Source", device: "Device", decoder: "Decoder"
 ) -> list[int]:
-    """The source's row for each of the decoder's channels."""
+    """For each of the decoder's channels, its row in the source's chunks. Checks the rate too."""
     from emgnet.data.units import channel_rows
     from emgnet.devices.source import Driver
 
@@ -151,7 +164,7 @@ def _rows(
     rows: list[int] | None
     if arguments.channels:
         rows = chosen
-    elif set(device.channels) == set(decoder.channels):  # numbers too may have been reordered
+    elif set(device.channels) == set(decoder.channels):  # by name, even if names are numbers
         rows = [device.channels.index(name) for name in decoder.channels]
     else:
         rows = channel_rows(device.channels, decoder.channels)
@@ -166,7 +179,10 @@ def _rows(
 
 
 def _warm_up(decoder: "Decoder", options: dict[str, Any]) -> None:
-    """Compile every kernel on noise, with the guard off too, as it may call that noise a fault."""
+    """Decode some noise, so that Numba compiles its functions before the real signal comes.
+
+    It runs with the guard off too, because the guard may take the noise for a fault.
+    """
     import numpy as np
 
     layout = decoder._front.layout
@@ -180,7 +196,7 @@ def _warm_up(decoder: "Decoder", options: dict[str, Any]) -> None:
     gc.freeze()  # or a full collection would pause for a tenth of a second
 
 
-def _tell(screen: "Screen", stream: "Stream", output: "Output", simulated: bool) -> None:
+def _show_decision(screen: "Screen", stream: "Stream", output: "Output", simulated: bool) -> None:
     from emgnet.cli.display import bars, strength_bar, text, value_bars
 
     decision, delay_ms = output.decision, 1000 * (time.monotonic() - output.arrival)

@@ -23,6 +23,7 @@ def columns(outputs: Sequence[str]) -> tuple[str, ...]:
 
 
 def cells(d: "Decision", outputs: Sequence[str] = ()) -> tuple[object, ...]:
+    """A decision as a row of the table that `columns` heads."""
     values = (
         [float(f"{v:.7g}") for v in d.values] if d.values and outputs else [None] * len(outputs)
     )
@@ -32,11 +33,14 @@ def cells(d: "Decision", outputs: Sequence[str] = ()) -> tuple[object, ...]:
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("emgnet predict", description=__doc__)
-    parser.add_argument("decoder", type=Path, help="a folder under a run's decoders/")
+    parser.add_argument("decoder", type=Path, help="a saved decoder: a folder in a run's decoders/")
     parser.add_argument(
-        "file", type=Path, help="the recording; with {channel}, a file for each channel"
+        "file",
+        type=Path,
+        help="the recording. If each channel has its own file, write {channel} where their names "
+        "differ",
     )
-    parser.add_argument("--out", type=Path, help="a CSV file; by default, standard output")
+    parser.add_argument("--out", type=Path, help="the CSV file to write (default: standard output)")
     add_decoding_flags(parser)
     add_flags(parser)
     arguments = parser.parse_args(argv)

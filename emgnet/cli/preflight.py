@@ -1,4 +1,4 @@
-"""Catch the common slips in overrides from the YAML files alone.
+"""A quick check of the command line's overrides for typos, made before the slow imports.
 
 Hydra needs most of a second to start, and torch several. Whatever this lets through is still
 checked in full afterwards.
@@ -16,7 +16,8 @@ from emgnet.evaluation.folder import flatten
 from emgnet.evaluation.overrides import CONF, groups
 
 _NUMBER = re.compile(r"\+?(\d[\d_]*\.?\d*|\.\d+)([eE][-+]?\d+)?|null|scale|auto")
-_LIGHT = {
+# The config sections whose settings class imports quickly, and can check a value here.
+_QUICK_SETTINGS_CLASSES = {
     "window": "emgnet.core.layout:Window",
     "preprocess": "emgnet.data.preprocess:Preprocess",
     "trainer": "emgnet.training.options:TrainerOptions",
@@ -26,7 +27,7 @@ _LIGHT = {
 
 
 def _defaults(options: dict[str, list[str]]) -> dict[str, list[Any]]:
-    """Every key that some option has, with its default in each."""
+    """Every config key, with its default in each YAML file that has it."""
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     files = [("", CONF / "config.yaml")] + [
         (f"{group}.", CONF / group / f"{name}.yaml")
@@ -66,8 +67,8 @@ def check(arguments: Sequence[str]) -> None:
 
 def _check_value(key: str, text: str, defaults: list[Any]) -> None:
     section, _, name = key.partition(".")
-    if section in _LIGHT:
-        module, _, kind = _LIGHT[section].partition(":")
+    if section in _QUICK_SETTINGS_CLASSES:
+        module, _, kind = _QUICK_SETTINGS_CLASSES[section].partition(":")
         settings = getattr(importlib.import_module(module), kind)
         if section != "trainer" or (name in settings.__annotations__ and text != "null"):
             settings.checked(name, yaml.safe_load(text))

@@ -1,7 +1,7 @@
-"""Record cued gestures from a live source, into a folder that `data=files` trains on.
+"""Record training data from a device, with a prompt (cue) on the screen for each gesture.
 
 It first shows each channel's level and faults. After the cues, it offers to record everyday
-activity. After a stop, the same command goes on.
+activity. If it is stopped, the same command resumes. Train on the folder with `data=files`.
 """
 
 import argparse
@@ -27,32 +27,67 @@ if TYPE_CHECKING:
     from emgnet.devices.feed import Feed
     from emgnet.devices.recorder import Session
 
-_CHECK_S, _LATE_CUE_S = 2.0, 0.15
-_LEAST_COMMAND_S = 1.5  # after the cue: to react, to move and to relax
+_CONTACT_CHECK_S = 2.0  # of signal, in which faults are looked for
+# If chunks come further apart, their interval is added to the reaction time.
+_MAX_CUE_DELAY_S = 0.15
+_MIN_COMMAND_S = 1.5  # after the cue: to react, to move and to relax
 
 
 def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser("emgnet record", description=__doc__)
     add_source_flags(parser)
-    parser.add_argument("--gestures", required=True, help="their names, with commas between")
-    parser.add_argument("--out", type=Path, required=True, help="a new folder, or one to go on in")
-    parser.add_argument("--rounds", type=int, default=4, help="trials of each gesture (4)")
-    parser.add_argument("--rest-s", type=seconds, default=2.0, help="the countdown to a cue (2)")
-    parser.add_argument("--reaction-s", type=seconds, default=1.0, help="not trained on (1)")
-    parser.add_argument("--hold-s", type=seconds, help="what is trained on (2; with --ramp, 4)")
+    parser.add_argument(
+        "--gestures", required=True, help="the gestures' names, such as fist,open,rest"
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        help="a new folder for the recordings, or an earlier one to resume",
+    )
+    parser.add_argument("--rounds", type=int, default=4, help="trials of each gesture (default: 4)")
+    parser.add_argument(
+        "--rest-s", type=seconds, default=2.0, help="seconds of rest before each cue (default: 2)"
+    )
+    parser.add_argument(
+        "--reaction-s",
+        type=seconds,
+        default=1.0,
+        help="seconds to react to a cue, which are not trained on (default: 1)",
+    )
+    parser.add_argument(
+        "--hold-s",
+        type=seconds,
+        help="seconds to hold the gesture, which are trained on (default: 2; with --ramp, 4)",
+    )
     kind = parser.add_mutually_exclusive_group()
-    kind.add_argument("--ramp", action="store_true", help="cue an effort that rises in each hold")
     kind.add_argument(
-        "--commands", action="store_true", help="cue one quick gesture a trial, instead of a hold"
+        "--ramp",
+        action="store_true",
+        help="ask for an effort that rises from light to hard in each hold",
+    )
+    kind.add_argument(
+        "--commands",
+        action="store_true",
+        help="ask for one quick gesture in each trial, such as a snap, instead of a hold",
     )
     parser.add_argument(
         "--background-minutes",
         type=everyday.minutes,
         metavar="N",
-        help="of everyday activity after the cues, or 0 for none; by default, a terminal asks",
+        help="minutes of everyday activity to record after the cues, from which the decoder learns "
+        "when no gesture is meant; 0 for none (default: ask, in a terminal)",
     )
-    parser.add_argument("--ring", action="store_true", help="the channels go round the arm")
-    parser.add_argument("--grid", metavar="ROWS,COLUMNS", help="the channels fill a grid by rows")
+    parser.add_argument(
+        "--ring",
+        action="store_true",
+        help="the channels go round the arm in order, as on an armband",
+    )
+    parser.add_argument(
+        "--grid",
+        metavar="ROWS,COLUMNS",
+        help="the electrodes form a grid of this size, numbered row by row",
+    )
     arguments = parser.parse_args(argv)
     if arguments.hold_s is None:
         arguments.hold_s = 4.0 if arguments.ramp else 2.0
@@ -70,10 +105,10 @@ def _gestures(arguments: argparse.Namespace) -> list[str]:
         )
     if arguments.rounds < 1 or arguments.hold_s < 0.25:
         raise EmgnetError("There would be nothing to train on. Raise --rounds or --hold-s.")
-    if arguments.commands and arguments.reaction_s + arguments.hold_s < _LEAST_COMMAND_S:
+    if arguments.commands and arguments.reaction_s + arguments.hold_s < _MIN_COMMAND_S:
         raise EmgnetError(
             "A trial would end before its command does. With --commands, --reaction-s and "
-            f"--hold-s must add up to {_LEAST_COMMAND_S:g} or more."
+            f"--hold-s must add up to {_MIN_COMMAND_S:g} or more."
         )
     return names
 
@@ -98,7 +133,7 @@ def _record(arguments: argparse.Namespace, gestures: list[str]) -> None:
     with Feed(source) as feed:
         rows = chosen_rows(arguments, feed.device)
         former_unit = source.former_unit if isinstance(source, Board) else None
-        device = session.suited(_described(arguments, feed.device, rows), former_unit)
+        device = session.suited(_configured_device(arguments, feed.device, rows), former_unit)
         chunks = session.chunks(feed, rows)
         try:
             with Screen(console, device.channels, device.unit) as screen:
@@ -155,7 +190,7 @@ def _cue(
 
     missing, total = session.missing(gestures, arguments.rounds), arguments.rounds * len(gestures)
     timing = Timing(arguments.rest_s, arguments.reaction_s, arguments.hold_s)
-    if feed.push_s > _LATE_CUE_S:  # a cue is shown only when its chunk has come
+    if feed.push_s > _MAX_CUE_DELAY_S:  # a cue is shown only when its chunk has come
         timing.reaction_s += feed.push_s
 
     def show(elapsed_s: float, chunk: "np.ndarray") -> None:
@@ -184,7 +219,10 @@ def _cue(
         session.record(feed, chunks, device, gesture, timing, show)
 
 
-def _described(arguments: argparse.Namespace, device: "Device", rows: list[int]) -> "Device":
+def _configured_device(
+    arguments: argparse.Namespace, device: "Device", rows: list[int]
+) -> "Device":
+    """The device's description, with only the chosen channels, and with `--grid` or `--ring`."""
     from emgnet.data.recording import grid_from
 
     channels = tuple(device.channels[row] for row in rows)
@@ -201,7 +239,7 @@ def _described(arguments: argparse.Namespace, device: "Device", rows: list[int])
 
 
 def _check_rate(screen: "Screen", chunks: Iterator["np.ndarray"], feed: "Feed") -> None:
-    """Refuse a stated rate that the arrivals do not bear out, before it is saved."""
+    """Measure how fast samples arrive, and refuse a stated rate that differs, before saving it."""
     from emgnet.cli.display import text
 
     feed.checks_rate = False
@@ -215,14 +253,20 @@ def _check_rate(screen: "Screen", chunks: Iterator["np.ndarray"], feed: "Feed") 
 def _check_contacts(
     screen: "Screen", keyboard: "Keyboard", chunks: Iterator["np.ndarray"], device: "Device"
 ) -> None:
-    """In a terminal, wait until no channel has a fault, or for Enter. Elsewhere, warn."""
+    """Check the electrodes' contact by looking for faults in each channel.
+
+    In a terminal, wait until no channel has a fault, or for Enter. Elsewhere, only warn.
+    """
     import numpy as np
 
     from emgnet.cli.display import printable, text
     from emgnet.data.quality import FAULTS, channel_faults
     from emgnet.data.recording import without_lost
 
-    size, recent = round(_CHECK_S * device.rate_hz), np.empty((len(device.channels), 0), np.float32)
+    size, recent = (
+        round(_CONTACT_CHECK_S * device.rate_hz),
+        np.empty((len(device.channels), 0), np.float32),
+    )
     faults: dict[int, str] = {}
     silent = np.zeros(len(device.channels), int)
     fresh = 0

@@ -27,14 +27,14 @@ from emgnet.core.storage import write_text
 from emgnet.evaluation import folder as files
 
 _TARGET = "hydra_plugins._emgnet.Search"
-_TPE = (
+_TPE_KEYS = (
     "consider_prior prior_weight consider_magic_clip consider_endpoints n_ei_candidates "
     "multivariate warn_independent_sampling"
 )
-# Each sampler's class, and the keys that can be set. They are null for Optuna's own default.
+# Each sampler's class, and the keys that can be set. A key left null takes Optuna's default.
 _SAMPLERS = {
-    "tpe": ("TPESampler", _TPE),
-    "motpe": ("TPESampler", _TPE),
+    "tpe": ("TPESampler", _TPE_KEYS),
+    "motpe": ("TPESampler", _TPE_KEYS),
     "random": ("RandomSampler", ""),
     "grid": ("GridSampler", ""),
     "nsgaii": (
@@ -82,7 +82,7 @@ def store_configs() -> None:
 
 
 def take_over(sweeper: DictConfig) -> None:
-    """Have `Search` run this `hydra.sweeper` config, if that names it or Hydra's Optuna plugin."""
+    """Point a `hydra.sweeper` config at `Search`, if it names that or Hydra's Optuna plugin."""
     if sweeper.get("_target_") in (_TARGET, *SEARCH_SWEEPERS):
         Plugins.instance().register(get_class(_TARGET))
         with open_dict(sweeper):
@@ -116,13 +116,13 @@ class Search(Sweeper):
         fixed = {k: o.get_value_element_as_str() for k, o in latest.items() if k not in space}
         study, tries = _study(options, space)
 
-        resuming = not study.trials  # a study from a storage goes on from its own tries
+        resuming = not study.trials  # a study loaded from a database resumes by itself
         for first in range(0, tries, options.n_jobs):
             numbers = range(first, min(first + options.n_jobs, tries))
             trials = [self._ask(study, space, fixed, options.custom_search_space) for _ in numbers]
             finished = [self._finished(number) if resuming else None for number in numbers]
             resuming = None not in finished
-            params = [_as_run(t, before) for t, before in zip(trials, finished, strict=True)]
+            params = [_params_to_run(t, before) for t, before in zip(trials, finished, strict=True)]
             jobs = [[f"{key}={value}" for key, value in (p | fixed).items()] for p in params]
             returns = self.launch(jobs, initial_job_idx=first)
             failures = []
@@ -151,7 +151,8 @@ class Search(Sweeper):
                 _suggest(trial, key, override)
             except ValueError as error:
                 raise EmgnetError(
-                    f"{override.input_line} cannot be searched: {_line(error)}. Change the range."
+                    f"{override.input_line} cannot be searched: {_first_line(error)}. "
+                    "Change the range."
                 ) from None
         for key, value in fixed.items():
             trial.set_user_attr(key, value)
@@ -169,12 +170,12 @@ class Search(Sweeper):
         return None
 
 
-def _line(error: BaseException) -> str:
+def _first_line(error: BaseException) -> str:
     return next(iter(str(error).strip().splitlines()), type(error).__name__).rstrip(".")
 
 
 def _study(options: Options, space: dict[str, Override]) -> tuple[Any, int]:
-    """The Optuna study, and how many tries to make in it."""
+    """The Optuna study, and the number of Optuna trials to run in it."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)
@@ -201,7 +202,7 @@ def _study(options: Options, space: dict[str, Override]) -> tuple[Any, int]:
     try:
         sampler = instantiate(settings, _convert_="all")
     except Exception as error:
-        cause = _line(error.__cause__ or error)
+        cause = _first_line(error.__cause__ or error)
         raise EmgnetError(f"hydra.sweeper.sampler cannot be used: {cause}. Change it.") from None
     try:
         storage = options.storage
@@ -219,7 +220,7 @@ def _study(options: Options, space: dict[str, Override]) -> tuple[Any, int]:
                 "Run: pip install --upgrade optuna"
             ) from None
         raise EmgnetError(
-            f"hydra.sweeper.storage cannot be opened: {_line(error)}. Give a URL such as "
+            f"hydra.sweeper.storage cannot be opened: {_first_line(error)}. Give a URL such as "
             "sqlite:///search.db. For an older Optuna's, run: optuna storage upgrade --storage URL"
         ) from None
     return study, tries
@@ -238,7 +239,7 @@ def _grid(override: Override) -> list[Any]:
 
 
 def _suggest(trial: Any, key: str, override: Override) -> None:
-    """Draw from a choice, a range or an interval. Both ends can be drawn."""
+    """Have the trial draw a value for `key` from a choice, range or interval, ends included."""
     sweep: Any = override.value()
     if override.is_interval_sweep():
         numbers, how = [sweep.start, sweep.end], {"log": "log" in sweep.tags}
@@ -251,10 +252,10 @@ def _suggest(trial: Any, key: str, override: Override) -> None:
     (trial.suggest_int if whole else trial.suggest_float)(key, *numbers[:2], **how)
 
 
-def _as_run(trial: Any, before: dict[str, str] | None) -> dict[str, Any]:
-    """The trial's parameters, or those of the finished job in its place.
+def _params_to_run(trial: Any, before: dict[str, str] | None) -> dict[str, Any]:
+    """The parameters to launch: the trial's, or those of a finished job with the same number.
 
-    They differ if another version of Optuna began the search, whose jobs are thus kept.
+    The two differ if another version of Optuna began the search. Its jobs are thus kept.
     """
     params = dict(trial.params)
     for key, drawn in params.items():

@@ -13,14 +13,16 @@ if TYPE_CHECKING:
 def add_source_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "source",
-        help="simulated, a file, lsl[:NAME], brainflow:BOARD, serial:PORT or python:MODULE.CLASS",
+        help="where the signal comes from: simulated, a file to replay, lsl[:NAME] (Lab Streaming "
+        "Layer), brainflow:BOARD, serial:PORT or python:MODULE.CLASS",
     )
     parser.add_argument(
         "--option",
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="a setting of the source, such as baud=230400, serial_port=COM3 or speed=2",
+        help="a setting of the source, such as baud=230400, serial_port=COM3 or speed=2; may be "
+        "repeated",
     )
     add_flags(parser)
 
@@ -32,9 +34,10 @@ def seconds(text: str) -> float:
 
 
 def chosen_source(arguments: argparse.Namespace, rate_hz: float | None = None) -> "Source":
-    """A source that cannot know its rate gets `--rate-hz`, or else `rate_hz`.
+    """The live source that the flags name.
 
-    One that states its rate gets only `--rate-hz`.
+    A source that cannot know its rate gets `--rate-hz`, or else `rate_hz`. One that states its rate
+    gets only `--rate-hz`.
     """
     from emgnet.data.reading.table import Reading
     from emgnet.devices.source import Driver, source_for
@@ -48,7 +51,10 @@ def chosen_source(arguments: argparse.Namespace, rate_hz: float | None = None) -
 
 
 def chosen_rows(arguments: argparse.Namespace, device: "Device") -> list[int]:
-    """The rows that `--channels` names, by default all. A `--rate-hz` must be the device's."""
+    """The indices of the device's channels that `--channels` names, by default all.
+
+    A `--rate-hz` that is not the device's is refused.
+    """
     from emgnet.core.layout import RATE_TOLERANCE
     from emgnet.data.reading.table import Reading
 

@@ -1,4 +1,4 @@
-"""What comes before and after the jobs of a Hydra multirun."""
+"""Preparing a sweep (a Hydra multirun) before its jobs, and writing its report after them."""
 
 import math
 import sys
@@ -22,7 +22,7 @@ class Sweep(Callback):
     """Before a sweep's first job: settles the values to try, and locks the sweep's folder.
 
     Args:
-        fit: The swept key whose values are dropped where the data does not allow them.
+        fit: The swept key whose values are capped at the largest that the data allows.
         spaces: For a search, the parameters to try for each model.
     """
 
@@ -55,7 +55,7 @@ class Sweep(Callback):
             if not sweeper.get("params") and not varied:
                 sweeper.params = self._space(base["model"])
         elif self.fit and self.fit not in typed and same_trials:
-            sweeper.params[self.fit] = _that_fit(self.fit, sweeper.params[self.fit], base)
+            sweeper.params[self.fit] = _capped_values(self.fit, sweeper.params[self.fit], base)
 
         lines = [f"{key}={values}" for key, values in (sweeper.get("params") or {}).items()]
         everything = {o.key_or_group: o for o in parser.parse_overrides(lines)} | typed
@@ -85,7 +85,10 @@ class Sweep(Callback):
 
 
 def _count_jobs(sweeper: DictConfig, swept: list[Override]) -> int:
-    """One for each combination of values. A search has `n_trials`, unless its grid is smaller."""
+    """The number of jobs: one for each combination of values, or a search's `n_trials`.
+
+    A grid search has the smaller of the two.
+    """
     budget: int | None = sweeper.get("n_trials")
     grid = str(OmegaConf.select(sweeper, "sampler._target_")).endswith("GridSampler")
     if budget is not None and (not grid or any(o.is_interval_sweep() for o in swept)):
@@ -138,8 +141,8 @@ def _check_search(base: dict[str, Any]) -> None:
         )
 
 
-def _that_fit(key: str, values: str, base: dict[str, Any]) -> str:
-    """The comma-separated values, cut off at the largest that the data allows."""
+def _capped_values(key: str, values: str, base: dict[str, Any]) -> str:
+    """The comma-separated `values` of `key`, each capped at the largest that the data allows."""
     from emgnet.core.layout import Window
     from emgnet.data.short_trials import room
     from emgnet.data.splits import most_trials

@@ -19,18 +19,21 @@ examples:
   emgnet train +experiment=hht_dnn
   emgnet train +experiment=hht_dnn data=grasps window.length_ms=200 out=runs/first
 
-groups:
+groups (each name chooses a YAML file of settings; an experiment sets several groups at once):
 {groups}
 
 common keys:
-  out=DIR              where to write; the same command and folder resume
-  data.root=DIR        default: $EMGNET_DATA/<name>, else data/<name>
-  data.subjects=[1,2]  split.train_trials=N  window.length_ms=250  seed=0
+  out=DIR               the folder for the results; repeat the command to resume in it
+  data.root=DIR         the recordings' folder; default: $EMGNET_DATA/<name>, else data/<name>
+  data.subjects=[1,2]   use only these subjects
+  split.train_trials=N  train on only the first N training trials of each gesture
+  window.length_ms=250  the length of signal from which one decision is made
+  seed=0                the random seed
 
 options:
-  --cfg job            print every key with its value, and stop
-  -m                   sweep over comma-separated values: -m model=lda,svm
-  --config-dir DIR     look there too for your own YAML files
+  --cfg job             print every key with its value, and stop
+  -m                    sweep over comma-separated values: -m model=lda,svm
+  --config-dir DIR      look there too for your own YAML files
 """
 
 
@@ -56,7 +59,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     with command():
         from emgnet.cli import preflight
 
-        preflight.check(arguments)  # before the slow imports, so that a slip is named at once
+        preflight.check(arguments)  # before the slow imports, so that a typo is named at once
 
         import hydra
 

@@ -91,7 +91,7 @@ def test_from_a_source_to_a_running_decoder(capsys):
 def test_ramps_are_cued_and_the_simulated_arm_follows(capsys, monkeypatch):
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("emgnet.cli.display._FRAME_S", 0)
+    monkeypatch.setattr("emgnet.cli.display._REDRAW_INTERVAL_S", 0)
     flags = ["--ramp", "--rounds", "2", "--option", "speed=20", "--option", "seed=0"]
     record.main(["simulated", "--gestures", "fist,rest", "--out", "me", *flags])
     shown = capsys.readouterr().err
@@ -252,7 +252,7 @@ def test_live_gives_the_values_of_a_regression(capsys, monkeypatch, refused):
     assert "Use --osc" in refused(live.main, "values", "simulated", "--lsl-out", "hand")
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")
-    monkeypatch.setattr("emgnet.cli.display._FRAME_S", 0)
+    monkeypatch.setattr("emgnet.cli.display._REDRAW_INTERVAL_S", 0)
     live.main(["values", f"{SCRIPTED}xn"])
     shown = capsys.readouterr().out.splitlines()
     assert all(any(name in row and "█" in row for row in shown) for name in ("[red]x", "force"))

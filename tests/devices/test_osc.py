@@ -74,7 +74,7 @@ def test_values_a_fault_and_a_gesture_without_strength(receiver):
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 0), (signal.SIGTERM, 143)])
 def test_a_signal_to_end_sends_a_stop(receiver, monkeypatch, number, code):
     Clock().install(monkeypatch)
-    monkeypatch.setattr("emgnet.cli.live._tell", lambda *_: signal.raise_signal(number))
+    monkeypatch.setattr("emgnet.cli.live._show_decision", lambda *_: signal.raise_signal(number))
     before = signal.signal(number, signal.SIG_DFL if code else signal.default_int_handler)
     try:
         with pytest.raises(SystemExit, match=str(code)):
