@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 class Agreement:
-    """Holds later files to the names and units of the first."""
+    """Checks that later files have the first file's channel names, and its targets' units."""
 
     def __init__(self) -> None:
         self.channels: tuple[str, ...] = ()

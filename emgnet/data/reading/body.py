@@ -14,25 +14,25 @@ from emgnet.data.reading.dialect import MISSING, Dialect, Head, is_blank, is_com
 from emgnet.data.reading.table import check_size
 from emgnet.data.recording import runs
 
-_BATCH_VALUES, _LEAST_BATCH = 2**21, 1000
-_FEW_VALUES = 50_000  # below this, pandas takes longer to start than NumPy to finish
-_EXACT_IN_FLOAT32 = 2**24
-_LONGEST_TEAR = 3  # lines; a longer run of short ones is a column that pauses
-_MOST_TORN = 0.2  # of a batch; more is the table's own shape
-_DIGITS = frozenset("-+.0123456789")
+_BATCH_VALUES, _MIN_BATCH_LINES = 2**21, 1000
+_MAX_VALUES_FOR_NUMPY = 50_000  # below this, pandas takes longer to start than NumPy to finish
+_EXACT_IN_FLOAT32 = 2**24  # float32 holds every whole number up to this
+_MAX_TORN_RUN_LINES = 3  # more short lines in a row mean a column that pauses, not damage
+_MAX_TORN_SHARE = 0.2  # of a batch; if more lines are short, the table is ragged by design
+_NUMBER_STARTS = frozenset("-+.0123456789")
 
-Part = tuple[np.ndarray, np.ndarray | None]
+Part = tuple[np.ndarray, np.ndarray | None]  # a column's `values` and `words`, as in `Column`
 
 
 class Body:
     """Reads the lines below a header.
 
     Args:
-        header: The lines above the data. Where the names among them recur, a new block begins.
+        header: The lines above the data. Where its column names recur, a new block begins.
 
     Attributes:
-        columns: Each one's values and words.
-        lines: The line of each row.
+        columns: Each column's numbers, and its cells that are not numbers.
+        lines: The line number of each row.
         breaks, torn, notes: As in `Table`.
         headers: For each break, the lines of text before it.
     """
@@ -48,7 +48,7 @@ class Body:
         self.notes: list[str] = []
         self.headers: list[list[str]] = []
         self._strays: list[int] = []
-        self._hollow = 0
+        self._first_empty_row = 0
         parts: list[list[Part]] = [[] for _ in range(head.width)]
         numbers: list[np.ndarray] = []
         self._rows = 0
@@ -69,10 +69,10 @@ class Body:
 
     def _batches(self, lines: Iterator[str]) -> Iterator[tuple[list[str], np.ndarray]]:
         """Lines of data with their numbers, up to the end of the table."""
-        size, first = max(_LEAST_BATCH, _BATCH_VALUES // self.head.width), self.head.start + 1
+        size, first = max(_MIN_BATCH_LINES, _BATCH_VALUES // self.head.width), self.head.start + 1
         carried: list[str] = []
         while batch := carried + (fresh := list(islice(lines, size))):
-            odd = [i for i, line in enumerate(batch) if line[0] not in _DIGITS]
+            odd = [i for i, line in enumerate(batch) if line[0] not in _NUMBER_STARTS]
             blank = {i for i in odd if is_blank(batch[i]) or is_comment(batch[i])}
             keep = np.ones(len(batch), bool)
             keep[[i for i in odd if i in blank or self._is_text(batch[i])]] = False
@@ -81,8 +81,8 @@ class Body:
                 if keep[a]:
                     continue
                 text = [i for i in range(a, b) if i not in blank]
-                if b == len(batch) and fresh:  # what it is shows with the lines after it
-                    end, carried = a, batch[a : a + _LEAST_BATCH]
+                if b == len(batch) and fresh:  # judge these lines with the next batch
+                    end, carried = a, batch[a : a + _MIN_BATCH_LINES]
                     first += b - a - len(carried)
                 elif b == len(batch):
                     if text:
@@ -102,8 +102,8 @@ class Body:
                     break
                 elif text:
                     keep[text] = True  # a logger's message, in the place of a sample
-                elif not self._hollow:
-                    self._warn_of_hollow(batch[a:b], first + a)
+                elif not self._first_empty_row:
+                    self._warn_of_empty_row(batch[a:b], first + a)
             kept = np.flatnonzero(keep[:end])
             self.breaks += (self._rows + np.searchsorted(kept, cuts)).tolist()
             if len(kept):
@@ -114,7 +114,7 @@ class Body:
 
     def _is_text(self, line: str) -> bool:
         """Whether a line has a word in the first of its cells that should hold a number."""
-        if line.lstrip(' "')[:1] in _DIGITS:
+        if line.lstrip(' "')[:1] in _NUMBER_STARTS:
             return False
         cells = self.dialect.cells(line)
         own = [cell for i, cell in enumerate(cells) if cell and i in self.head.numeric]
@@ -130,10 +130,10 @@ class Body:
         sentence = self.dialect.separator == " " and len(cells) != self.head.width
         return words >= 2 and 4 * words >= 3 * len(cells) and not sentence
 
-    def _warn_of_hollow(self, lines: list[str], first: int) -> None:
+    def _warn_of_empty_row(self, lines: list[str], first: int) -> None:
         for number, line in enumerate(lines, first):
             if is_blank(line) and (self.head.width == 1 or line.strip()):
-                self._hollow = number
+                self._first_empty_row = number
                 return warn(f"{self.source}, line {number} has no values. Such lines are skipped.")
 
     def _parse(self, batch: list[str], numbers: np.ndarray) -> list[Part]:
@@ -158,14 +158,14 @@ class Body:
         ]
 
     def _torn(self, batch: list[str], numbers: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        """The lines that have lost or gained cells, which shifts the others, or hold NULs."""
+        """A mask of the torn lines: those with NULs, or with lost or extra cells."""
         width, usual = self.head.width, np.median(counts)
         torn = np.zeros(len(batch), bool)
         if (short := counts < usual).any():
             for a, b in runs(short):
                 ends = b == len(batch) and (self.head.ragged or b - a > 1 or counts[a] >= width)
-                torn[a:b] = short[a] and b - a <= _LONGEST_TEAR and not ends
-            torn &= torn.mean() <= _MOST_TORN or torn.sum() == 1
+                torn[a:b] = short[a] and b - a <= _MAX_TORN_RUN_LINES and not ends
+            torn &= torn.mean() <= _MAX_TORN_SHARE or torn.sum() == 1
         long: list[int] = []
         for i in np.flatnonzero(counts > width):
             bare = batch[i].rstrip(self.dialect.separator + " \n")
@@ -174,7 +174,7 @@ class Body:
             if extra := self.dialect.cells(bare)[width:]:
                 beside = self.dialect.number(extra[0]) is None or counts[i] == usual > width
                 (self._strays if beside else long).append(int(numbers[i]) if beside else int(i))
-        if len(long) > max(1, _MOST_TORN * len(batch)):
+        if len(long) > max(1, _MAX_TORN_SHARE * len(batch)):
             raise EmgnetError(
                 f"{self.source}, line {numbers[long[0]]} and many after it have more than the "
                 f"{width} values of earlier lines. Save each table as a file of its own."
@@ -185,12 +185,12 @@ class Body:
     def _cells(self, batch: list[str], numbers: np.ndarray, most: int) -> list[Part]:
         dialect, width = self.dialect, self.head.width
         spaced = dialect.separator == " "
-        if len(batch) * most <= _FEW_VALUES and most == width and dialect.decimal == ".":
+        if len(batch) * most <= _MAX_VALUES_FOR_NUMPY and most == width and dialect.decimal == ".":
             with suppress(ValueError):
                 rows = np.loadtxt(
                     batch, delimiter=None if spaced else dialect.separator, comments=None, ndmin=2
                 )
-                precise = _is_precise(rows)
+                precise = _needs_float64(rows)
                 return [
                     (v.astype(float if p else np.float32), None)
                     for v, p in zip(rows.T, precise, strict=True)
@@ -217,8 +217,8 @@ class Body:
         return [values_and_words(dialect, frame[i]) for i in range(width)]
 
 
-def _is_precise(values: np.ndarray) -> np.ndarray:
-    """By column: whether it needs float64, as times and counters do. Signals are float32."""
+def _needs_float64(values: np.ndarray) -> np.ndarray:
+    """For each column, whether it rises like a time or counter, or is too large for float32."""
     rises = 100 * (np.diff(values, axis=0) < 0).sum(0) <= len(values)
     precise: np.ndarray = rises | (np.abs(values) > _EXACT_IN_FLOAT32).any(0)
     return precise
@@ -235,7 +235,7 @@ def values_and_words(dialect: Dialect, cells: "pd.Series") -> Part:
         values = np.array(parsed, np.float64)[codes]
         odd = [(text or None) if n is None else None for text, n in zip(texts, parsed, strict=True)]
         words = np.array(odd, object)[codes] if any(odd) else None
-    return values.astype(np.float64 if _is_precise(values) else np.float32), words
+    return values.astype(np.float64 if _needs_float64(values) else np.float32), words
 
 
 def _joined(parts: list[Part]) -> Part:

@@ -1,4 +1,4 @@
-"""Telling the channels of several files that belong together."""
+"""Guessing which columns are EMG, from all the files of a subject together."""
 
 from collections import defaultdict
 
@@ -9,9 +9,10 @@ from emgnet.data.reading.signal_file import SignalFile
 
 
 def guess_together(files: list[SignalFile]) -> None:
-    """A column is EMG if it looks so in any file, or is the same constant in all.
+    """Set each file's `channels` to the columns that the files together show to be EMG.
 
-    One that is constant in each file but differs between them is a label.
+    A column is EMG if it looks so in any file, or is the same constant in all (a dead channel). One
+    that is constant in each file but differs between them is a label.
     """
     signals = {column.key for file in files for column, role in file.roles.items() if role == EMG}
     levels = defaultdict(list)

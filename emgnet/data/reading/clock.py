@@ -1,4 +1,4 @@
-"""Placing the times of a second file on the samples of a signal."""
+"""Converting the times in a second file, such as events' onsets, to a signal's sample indices."""
 
 import math
 import re
@@ -13,7 +13,7 @@ from emgnet.core.errors import EmgnetError
 from emgnet.data.reading.roles import name_words
 from emgnet.data.reading.table import Column, option
 
-SAMPLES = 0.0  # in the place of a unit's length in seconds
+SAMPLES = 0.0  # stands for the unit "samples"; any other unit is given as its length in seconds
 _UNITS = {
     1.0: ("seconds", r"s|secs?|seconds?"),
     1e-3: ("milliseconds", r"ms|msecs?|millis|millisec\w*"),
@@ -23,15 +23,15 @@ _UNITS = {
     SAMPLES: ("samples", r"samples?|samp|index|idx|ind|frames?|rows?|latency|points?"),
 }
 _GUESSED_UNITS = (1.0, 1e-3, 1e-6, 1e-9, SAMPLES)
-_SLACK_S = 1.0  # by which a time may lie outside the signal
-_MOST_OUTSIDE = 0.1  # of the times
-_LEAST_COVER = 0.2  # of the signal, for a guessed unit to be believed
-_RIVAL_COVER = 0.6  # two units that both cover this much cannot be told apart
+_OUTSIDE_TOLERANCE_S = 1.0  # by which a time may lie outside the signal
+_MAX_OUTSIDE_SHARE = 0.1  # of the times, which may lie outside the signal
+_MIN_COVERED_SHARE = 0.2  # of the signal, which times must span for a guessed unit to be believed
+_AMBIGUOUS_COVERED_SHARE = 0.6  # if the times span this much in two units, they are refused
 _DAY_S = 86_400
 
 
 def stated_unit(column: Column) -> float | None:
-    """Its length in seconds, or `SAMPLES`, by the column's unit or name."""
+    """The time unit in a column's unit or name, in seconds or as `SAMPLES`; None if it has none."""
     if is_clock_text(column):
         return 1.0
     words = [column.unit, *name_words(column.name)]
@@ -47,7 +47,7 @@ def is_clock_text(column: Column) -> bool:
 
 
 def time_values(column: Column) -> np.ndarray:
-    """A column's numbers; for times in words, seconds from the midnight before the first."""
+    """A time column as numbers. Text such as 12:00:01.5 becomes seconds since midnight."""
     if not is_clock_text(column):
         return column.values.astype(np.float64)
     spelt = r"(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?)(?:\s*([AaPp])\.?[Mm])?"
@@ -66,7 +66,7 @@ def _first_word(column: Column) -> str:
 
 
 def _first_date(column: Column) -> np.datetime64 | None:
-    """That of its first time, if it is written year first, which leaves no doubt."""
+    """The date of a column's first time, if it is written year first and so is unambiguous."""
     found = re.match(r"\d{4}([-/])\d\d\1\d\d", _first_word(column))
     try:
         return np.datetime64(found[0].replace("/", "-")) if found else None
@@ -75,7 +75,12 @@ def _first_date(column: Column) -> np.datetime64 | None:
 
 
 class Alignment(NamedTuple):
-    """`positions` turns a second file's times into fractional sample indices; `how` is in words."""
+    """One way to interpret a second file's times.
+
+    `positions` turns them into fractional sample indices, and `how` describes that for the user.
+    `own_clock` is whether they are on the clock of the signal's time column, rather than counted
+    from its first sample.
+    """
 
     positions: Callable[[np.ndarray], np.ndarray]
     how: str
@@ -95,7 +100,7 @@ class Clock:
     def align(
         self, source: str, column: Column, values: np.ndarray, from_start: bool = False
     ) -> Alignment:
-        """The one reading of a second file's times that fits the signal. Others are refused.
+        """The one interpretation of a second file's times that fits the signal, or an error.
 
         Args:
             source: The second file, for messages.
@@ -107,7 +112,7 @@ class Clock:
         units = _GUESSED_UNITS if stated is None else (stated,)
         fitting: list[tuple[float, Alignment]] = []
         on_clock = False
-        for way in self._ways(units, from_start, column):
+        for way in self._candidate_alignments(units, from_start, column):
             if on_clock and not way.own_clock:
                 break  # times that fall on the signal's clock do not count from its start
             at = way.positions(values)
@@ -115,12 +120,12 @@ class Clock:
             cover = float(np.ptp(inside)) / self.samples if len(inside) else 0
             if len(values) == 1:
                 cover = 1.0
-            believed = len(inside) and (stated is not None or cover >= _LEAST_COVER)
+            believed = len(inside) and (stated is not None or cover >= _MIN_COVERED_SHARE)
             if from_start:
                 inside = at[~self.outside(at.clip(0))]  # BIDS allows events before the signal
             on_clock |= bool(way.own_clock and believed and self._is_offset(way))
             same = any(np.allclose(at, w.positions(values), atol=2) for _, w in fitting)
-            if believed and len(inside) >= (1 - _MOST_OUTSIDE) * len(at) and not same:
+            if believed and len(inside) >= (1 - _MAX_OUTSIDE_SHARE) * len(at) and not same:
                 fitting.append((cover, way))
         named = [(c, way) for c, way in fitting if way.own_clock and self._shares_name(column)]
         fitting = sorted(named[:1] or fitting, key=lambda one: -one[0])
@@ -135,7 +140,7 @@ class Clock:
                 f"belong together, {remedy}, count the times from its first sample or on its "
                 f"clock, and state their unit in a header: {rename}."
             )
-        rivals = [way for cover, way in fitting if cover >= _RIVAL_COVER]
+        rivals = [way for cover, way in fitting if cover >= _AMBIGUOUS_COVERED_SHARE]
         if len({way.unit for way in rivals}) > 1:
             raise EmgnetError(
                 f"{source}: its times ({column.name}) fit {self.source} both as {rivals[0].how} "
@@ -145,7 +150,7 @@ class Clock:
 
     def outside(self, positions: np.ndarray) -> np.ndarray:
         """Which positions lie well before or after the signal."""
-        slack = min(_SLACK_S * (self.rate_hz or 2), 0.05 * self.samples)
+        slack = min(_OUTSIDE_TOLERANCE_S * (self.rate_hz or 2), 0.05 * self.samples)
         return (positions < -slack) | (positions > self.samples + slack)
 
     def _shares_name(self, column: Column) -> bool:
@@ -155,10 +160,10 @@ class Clock:
         """Whether the signal's clock is far from zero at its first sample."""
         return bool(self.outside(way.positions(np.zeros(1)))[0])
 
-    def _ways(
+    def _candidate_alignments(
         self, units: tuple[float, ...], from_start: bool, column: Column
     ) -> Iterator[Alignment]:
-        """Each reading that times could have: on the signal's own clocks, then from its start."""
+        """Every possible interpretation of times: on the signal's clocks, then from its start."""
         date = _first_date(column)
         for own in filter(is_clock_text, self.times) if is_clock_text(column) else ():
             if (seconds := self._seconds(own)) is None:
@@ -166,27 +171,31 @@ class Clock:
             how = f"seconds on the signal's clock ({own.name})"
             if date is not None and (own_date := _first_date(own)) is not None:
                 apart_s = (own_date - date) / np.timedelta64(1, "s")
-                yield Alignment(_lookup(seconds + apart_s), how, 1.0, own_clock=True)
+                yield Alignment(_time_to_index(seconds + apart_s), how, 1.0, own_clock=True)
                 return
             if seconds[-1] > _DAY_S and _first_word(column).count(":") > 1:  # past midnight
-                yield Alignment(_lookup(seconds - _DAY_S), how, 1.0, own_clock=True)
+                yield Alignment(_time_to_index(seconds - _DAY_S), how, 1.0, own_clock=True)
         clocks = [(c.name, s) for c in self.times if (s := self._seconds(c)) is not None]
         timed = [unit for unit in units if unit != SAMPLES]
         for name, seconds in () if from_start else clocks:
             for unit in timed:
                 how = f"{_UNITS[unit][0]} on the signal's clock ({name})"
-                yield Alignment(_lookup(seconds / unit), how, unit, own_clock=True)
+                yield Alignment(_time_to_index(seconds / unit), how, unit, own_clock=True)
         for unit in units:
             how = f"{_UNITS[unit][0]} from the signal's start"
             if unit == SAMPLES:
                 yield Alignment(np.asarray, how, unit)
             elif clocks:
-                yield Alignment(_lookup((clocks[0][1] - clocks[0][1][0]) / unit), how, unit)
+                yield Alignment(_time_to_index((clocks[0][1] - clocks[0][1][0]) / unit), how, unit)
             elif self.rate_hz:
-                yield Alignment(_lookup(np.arange(2) / self.rate_hz / unit), how, unit)
+                yield Alignment(_time_to_index(np.arange(2) / self.rate_hz / unit), how, unit)
 
     def _seconds(self, column: Column) -> np.ndarray | None:
-        """Each sample's time, rising strictly: the samples of a packet are spread to the next."""
+        """The samples' times in seconds, strictly rising; None if the column is no usable clock.
+
+        Samples that share a timestamp, as in one packet, are spread evenly up to the next
+        timestamp.
+        """
         values = time_values(column)[: self.samples]
         rows = np.flatnonzero(np.isfinite(values))
         if len(values) < self.samples - 1 or len(rows) < 2:
@@ -216,8 +225,8 @@ def _span(column: Column, values: np.ndarray) -> str:
     return f"{np.nanmin(values):.13g} to {np.nanmax(values):.13g}"
 
 
-def _lookup(times: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """From a time to its index among rising `times`, and beyond their ends at their mean pace."""
+def _time_to_index(times: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """A function from times to fractional indices in the rising `times`; it extrapolates."""
     pace = (len(times) - 1) / (times[-1] - times[0])
 
     def positions(values: np.ndarray) -> np.ndarray:

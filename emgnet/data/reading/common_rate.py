@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 class CommonRate:
-    """The median rate of the first files that it is given, which later ones share."""
+    """Gives files one sampling rate: the median rate of the first files that it is given."""
 
     def __init__(self) -> None:
         self._rate_hz: float | None = None

@@ -1,4 +1,4 @@
-"""Finding and reading the second file that belongs to a recording, such as that of its labels."""
+"""Finding and reading a recording's companion: a second file, with its labels or targets."""
 
 import os
 import re
@@ -22,6 +22,8 @@ _LABELS_NAME = re.compile(
 
 
 class _Verbatim(Reading):
+    """Reading options for a file without EMG, whose columns are taken as they stand."""
+
     holds_signal: ClassVar[bool] = False
 
 
@@ -43,7 +45,7 @@ class Companions:
     Args:
         key: The option that gave the pattern, for messages.
         pattern: With fields and wildcards as in `data.pattern`, or the path of one file.
-        signal_pattern: That of the recordings.
+        signal_pattern: The pattern of the recordings' own paths.
     """
 
     def __init__(self, key: str, pattern: str, signal_pattern: str | None) -> None:
@@ -56,12 +58,15 @@ class Companions:
         return self._regex.search(unicodedata.normalize("NFC", source.name))
 
     def _wildcards(self, signal: DataFile) -> list[str]:
-        """What the wildcards of its own pattern stand for in a recording's path."""
+        """The texts that the wildcards of the recordings' pattern match in a recording's path."""
         match = self._signal_regex.search(unicodedata.normalize("NFC", signal.name))
-        return _free_texts(match, list(match.re.groupindex)) if match else []
+        return _wildcard_texts(match, list(match.re.groupindex)) if match else []
 
     def claims(self, source: DataFile) -> bool:
-        """Whether a file that fits both patterns is a companion: the more literal one wins."""
+        """Whether a file is a companion, and so not a recording.
+
+        If it fits both patterns, the one with more literal characters wins.
+        """
         named = source.path.name == Path(self.pattern).name and Path(self.pattern).is_file()
         return (named and source.path.samefile(self.pattern)) or (
             self._closer and bool(self._match(source))
@@ -72,8 +77,9 @@ class Companions:
     ) -> dict[DataFile, DataFile]:
         """Each recording's companion, given the recordings' fields and all other files.
 
-        It has the same fields, and what its wildcards stand for is in the recording's path. Of
-        several, the nearest is taken, but never one that is nearer to another recording.
+        A companion has the recording's values of the fields, and the texts that its wildcards match
+        occur in the recording's path. Of several, the nearest in the folder tree is taken, but
+        never one that is nearer to another recording.
         """
         others = list(others)
         matches = {other: match for other in others if (match := self._match(other))}
@@ -95,7 +101,7 @@ class Companions:
         for own, candidates in groups.values():
             found |= _nearest(
                 {signal: self._wildcards(signal) for signal in own},
-                {c: _free_texts(matches[c], shared) for c in candidates},
+                {c: _wildcard_texts(matches[c], shared) for c in candidates},
             )
         if lacking := [signal for signal in signals if not found[signal]]:
             raise EmgnetError(
@@ -115,7 +121,7 @@ class Companions:
 def companion_of(
     key: str, pattern: str, source: DataFile, signal_pattern: str | None = None
 ) -> DataFile:
-    """For a recording that was named alone. `pattern` is looked for beside it, or is a path."""
+    """The companion of a single recording. `pattern` is matched in its folder, or is a path."""
     match = compile_pattern(signal_pattern or "*").search(source.path.as_posix())
     alone = DataFile(source.path, source.path.absolute().as_posix(), source.size)
     others = [DataFile.of(o.path, o.path.absolute().as_posix()) for o in beside(source.path)]
@@ -127,15 +133,15 @@ def _literal_length(pattern: str) -> int:
     return len(re.sub(r"\{[^{}]*\}|\.\w+$|[*?]", "", pattern))
 
 
-def _free_texts(match: re.Match[str], shared: list[str]) -> list[str]:
-    """What the wildcards stand for, and the fields that the recordings lack."""
+def _wildcard_texts(match: re.Match[str], shared: list[str]) -> list[str]:
+    """The texts matched by a pattern's wildcards, and by its fields that are not in `shared`."""
     fixed = {match.re.groupindex[name] for name in shared}
     texts = (text for i, text in enumerate(match.groups(), 1) if i not in fixed)
     return [text.strip("_- .").casefold() for text in texts if text]
 
 
-def _whole(text: str) -> re.Pattern[str]:
-    """Finds a text, but not within a longer number or word: run1 is neither run10 nor run1b."""
+def _whole_word_regex(text: str) -> re.Pattern[str]:
+    """A regex for `text`, but not within a longer number or word: run1 is not run10 or run1b."""
     letter = r"[^\W\d_]"
     before = r"\d" if text[0].isdecimal() else letter
     after = rf"\d|{letter}(?!{letter})" if text[-1].isdecimal() else letter
@@ -145,7 +151,10 @@ def _whole(text: str) -> re.Pattern[str]:
 def _nearest(
     signals: dict[DataFile, list[str]], candidates: dict[DataFile, list[str]]
 ) -> dict[DataFile, list[DataFile]]:
-    """Each recording's candidates. Both come with what their wildcards stand for."""
+    """For each recording, the candidate companions that fit it best, by name and by folder.
+
+    Both arguments map files to the texts that their pattern's wildcards match.
+    """
     paths = {s: unicodedata.normalize("NFC", s.name).casefold() for s in signals}
     folders = {f: set(enumerate(f.name.split("/")[:-1])) for f in (*signals, *candidates)}
     counts: dict[str, int] = defaultdict(int)
@@ -153,7 +162,7 @@ def _nearest(
         counts[os.path.dirname(file.name)] += 1
     near: dict[DataFile, dict[DataFile, tuple[int, int]]] = {signal: {} for signal in signals}
     for candidate, texts in candidates.items():
-        words = [_whole(text) for text in texts if text]
+        words = [_whole_word_regex(text) for text in texts if text]
         fitting = [s for s, own in signals.items() if texts and own == texts] or [
             s for s in signals if all(word.search(paths[s]) for word in words)
         ]

@@ -1,4 +1,4 @@
-"""From the first lines of a text file: its separators, its header, and where its data begins."""
+"""Guessing a text table's separator, decimal mark, header and first line of data."""
 
 import csv
 import re
@@ -9,11 +9,13 @@ from dataclasses import dataclass
 from emgnet.core.errors import EmgnetError, warn
 from emgnet.data.reading.table import EXPORT, is_unit, option, rate_in
 
-_SAMPLE = 40
-_HEADER_LINES = 6
+_SAMPLE_LINES = 40
+_HEADER_SEARCH_LINES = 6
 _BLANKS = " "  # as a separator: any run of white space
-_NOISE = str.maketrans({"\u2212": "-", "\u2013": "-"} | dict.fromkeys("\u00a0\u202f\u2009'’"))
-MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf"}
+_TYPOGRAPHY_TO_PLAIN = str.maketrans(
+    {"\u2212": "-", "\u2013": "-"} | dict.fromkeys("\u00a0\u202f\u2009'’")
+)
+MISSING = {"nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf"}  # cells that mean "no value"
 
 
 def _number(point: str, group: str) -> re.Pattern[str]:
@@ -21,13 +23,17 @@ def _number(point: str, group: str) -> re.Pattern[str]:
     return re.compile(rf"[-+]?(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
-_NUMBERS = {".": _number(".", ","), ",": _number(",", ".")}
-_PLAIN = re.compile(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?", re.ASCII)
-_ONLY_NUMBERS = re.compile(rf"{_PLAIN.pattern}(?:,{_PLAIN.pattern}){{2,}}\s*", re.ASCII)
+_NUMBER_BY_DECIMAL_MARK = {".": _number(".", ","), ",": _number(",", ".")}
+_PLAIN_NUMBER = re.compile(r"-?\d+\.?\d*(?:[eE][-+]?\d+)?", re.ASCII)
+_ONLY_NUMBERS = re.compile(
+    rf"{_PLAIN_NUMBER.pattern}(?:,{_PLAIN_NUMBER.pattern}){{2,}}\s*", re.ASCII
+)
 
 
 @dataclass
 class Dialect:
+    """A text table's separator between cells, and its decimal mark."""
+
     separator: str
     decimal: str
 
@@ -44,25 +50,34 @@ class Dialect:
         return cells
 
     def number(self, cell: str) -> float | None:
-        """Also reads typographic minus signs, digits in groups, and the other decimal mark."""
-        if self.decimal == "." and _PLAIN.fullmatch(cell):
+        """The number in a cell, or None.
+
+        It also reads typographic minus signs, digits in groups, and the other decimal mark.
+        """
+        if self.decimal == "." and _PLAIN_NUMBER.fullmatch(cell):
             return float(cell)
-        cell = cell.translate(_NOISE).strip()
+        cell = cell.translate(_TYPOGRAPHY_TO_PLAIN).strip()
         for point, group in (".,", ",.") if self.decimal == "." else (",.", ".,"):
-            if _NUMBERS[point].fullmatch(cell):
+            if _NUMBER_BY_DECIMAL_MARK[point].fullmatch(cell):
                 return float(cell.replace(group, "").replace(" ", "").replace(point, "."))
         return None
 
     def for_column(self, cells: list[str]) -> "Dialect":
-        """A spreadsheet may have changed the decimal mark in some columns only."""
+        """The dialect with the decimal mark that suits one column's cells best.
+
+        A spreadsheet may have changed the mark in some columns only.
+        """
         marks = self.decimal + ".,".replace(self.decimal, "")
-        mark = max(marks, key=lambda m: sum(bool(_NUMBERS[m].fullmatch(c)) for c in cells[:1000]))
+        mark = max(
+            marks,
+            key=lambda m: sum(bool(_NUMBER_BY_DECIMAL_MARK[m].fullmatch(c)) for c in cells[:1000]),
+        )
         return Dialect(self.separator, mark)
 
 
 @dataclass
 class Head:
-    """What the first lines say about the table. `start` is the index of its first line of data."""
+    """A table's structure, as its first lines show it. Its data begins at line index `start`."""
 
     dialect: Dialect
     start: int
@@ -84,9 +99,9 @@ def is_comment(line: str) -> bool:
 
 
 def _sample(lines: list[str]) -> tuple[list[str], list[str]]:
-    """The lines that are neither blank nor comments, and some of their later half."""
+    """The lines that are neither blank nor comments, and a sample of the last of them."""
     body = [line for line in lines if not is_blank(line) and not is_comment(line)]
-    return body, body[-min(_SAMPLE, (len(body) + 1) // 2) :]
+    return body, body[-min(_SAMPLE_LINES, (len(body) + 1) // 2) :]
 
 
 def find_dialect(
@@ -97,8 +112,8 @@ def find_dialect(
     return _dialect(source, sample, commas, separator)
 
 
-def _bare_head(lines: list[str]) -> Head | None:
-    """The commonest small file, nothing but numbers and commas, needs no search."""
+def _headerless_csv(lines: list[str]) -> Head | None:
+    """The `Head` of a file of nothing but numbers and commas, or None: a common, quick case."""
     some = lines[:: max(1, len(lines) // 8)]
     width = lines[0].count(",") + 1 if lines else 0
     if len(some) < 8 or not all(
@@ -112,7 +127,8 @@ def _bare_head(lines: list[str]) -> Head | None:
 
 
 def sniff(source: str, lines: list[str], decimal: str | None, separator: str | None = None) -> Head:
-    if decimal != "comma" and not separator and (bare := _bare_head(lines)):
+    """Guess a table's dialect, header and first line of data from its first lines."""
+    if decimal != "comma" and not separator and (bare := _headerless_csv(lines)):
         return bare
     dialect, sample = find_dialect(source, lines, decimal, separator), _sample(lines)[1]
     rows = [dialect.cells(line) for line in sample]
@@ -141,7 +157,7 @@ def sniff(source: str, lines: list[str], decimal: str | None, separator: str | N
         while start and data_cells(lines[start - 1]):  # rows with gaps are data too
             start -= 1
     # Neither a torn line nor a stray cell makes the table wider.
-    early = sorted(map(len, map(dialect.cells, lines[start : start + _SAMPLE])))
+    early = sorted(map(len, map(dialect.cells, lines[start : start + _SAMPLE_LINES])))
     late = sorted(map(len, rows))
     width = max(own[len(own) * 7 // 8] for own in (early, late) if own)
     head = _header(source, dialect, lines[:start], max(numeric) + 1, width)
@@ -156,7 +172,7 @@ def _no_numbers(source: str) -> EmgnetError:
 
 
 def _dialect(source: str, sample: list[str], decimal: str | None, separator: str | None) -> Dialect:
-    """The separators under which most characters belong to numbers."""
+    """The separator and decimal mark that leave the fewest cells that are not numbers."""
     text = "".join(sample)
     marks = {"point": ".", "comma": ","}.get(decimal or "", ".,")
     separators = separator or [s for s in "\t;|," if s in text] + [_BLANKS]
@@ -216,12 +232,15 @@ def _numbers_the_columns(
 
 
 def _header(source: str, dialect: Dialect, above: list[str], needed: int, width: int) -> Head:
-    """The header is the last line above the data that has a cell for each numeric column.
+    """A `Head` with the column names, units and rates found in the lines `above` the data.
 
-    A line of units below it is not, nor are `Key=` lines other than the one with the titles.
+    The names are the last line that has a cell for each numeric column. A line of units does not
+    count as names, nor do `Key=` lines other than the one with the titles.
     """
     fitting = []
-    for at in [i for i, line in enumerate(above) if re.search(r"\w", line)][:-_HEADER_LINES:-1]:
+    for at in [i for i, line in enumerate(above) if re.search(r"\w", line)][
+        :-_HEADER_SEARCH_LINES:-1
+    ]:
         line = above[at].lstrip("#%/ ")
         cells = dialect.cells(line)
         if dialect.separator == _BLANKS and len(cells) != width:
@@ -256,7 +275,7 @@ def _header(source: str, dialect: Dialect, above: list[str], needed: int, width:
 
 
 def _spaced_names(line: str, width: int) -> list[str]:
-    """Names with spaces, in a file that spaces separate: `time (s)  EMG 1  EMG 2`."""
+    """Split a space-separated header whose names have spaces too: `time (s)  EMG 1  EMG 2`."""
     for pattern in (r"\s{2,}|\t", r"\s+(?![(\[])", r"\s+(?![(\[\d])"):
         if len(cells := re.split(pattern, line.strip())) == width:
             return cells

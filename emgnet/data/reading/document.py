@@ -11,16 +11,16 @@ from emgnet.data.reading.dialect import Dialect, Head, find_dialect, is_blank, s
 from emgnet.data.reading.preamble import describe_columns, stated_rate
 from emgnet.data.reading.table import NO_VALUES, Column, Reading, Table, check_size, rate_in
 
-_LOOKED_AT = 200  # lines
+_PREVIEW_LINES = 200
 
 
 @dataclass
 class Document:
-    """What the readers of text get.
+    """An open text file, as the readers of text formats receive it.
 
     Attributes:
         first, rest: The first lines, and the others.
-        separator: Known for a sheet, and otherwise found.
+        separator: Between cells, if it is known, as for a spreadsheet; None to guess it.
         size: About how many characters there are in all, or 0.
     """
 
@@ -38,7 +38,7 @@ class Document:
     @cached_property
     def rows(self) -> list[tuple[int, list[str]]]:
         """The index and the cells of the first lines that are not blank."""
-        lines = enumerate(self.first[:_LOOKED_AT])
+        lines = enumerate(self.first[:_PREVIEW_LINES])
         return [(at, self.dialect.cells(line)) for at, line in lines if not is_blank(line)]
 
     def below(self, at: int) -> tuple[list[list[str]], int]:
@@ -52,7 +52,7 @@ class Document:
         return texts, len(self.first)
 
     def described(self, start: int, columns: list[Column], rate_hz: float | None = None) -> Table:
-        """The table from line `start` on, for a reader that knows its columns."""
+        """Read the table from line `start` on, into `columns` that the caller has described."""
         width = len(columns)
         if not width:
             raise EmgnetError(f"{self.source} has a damaged header. Export it again.")
@@ -61,7 +61,7 @@ class Document:
         )
 
     def guessed(self) -> Table:
-        """The table, with its header found by guesses."""
+        """Read the table, guessing its header and where its data begins."""
         head = sniff(self.source, self.first, self.reading.decimal, self.separator)
         columns = [
             Column(
@@ -79,7 +79,9 @@ class Document:
     def _read(self, head: Head, columns: list[Column], rate_hz: float | None) -> Table:
         data = self.first[head.start :]
         rows = self.size * len(data) // max(1, sum(map(len, data)))
-        check_size(self.source, int(0.9 * rows * head.width), head.width)  # at once, by its size
+        check_size(
+            self.source, int(0.9 * rows * head.width), head.width
+        )  # estimated, to fail early
         self.body = body = Body(self.source, chain(data, self.rest), head, self.first[: head.start])
         count = len(body.lines) - 1
         # A first row may only count the samples.

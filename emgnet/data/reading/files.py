@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from emgnet.data.reading.signal_file import SignalFile
 
 
-_SHORTEST_PAUSE_S = 0.25  # a label that returns sooner goes on with the same trial
+_MIN_PAUSE_BETWEEN_TRIALS_S = 0.25  # a label that returns sooner continues the same trial
 
 
 class Files(Dataset, Reading):
@@ -70,7 +70,7 @@ class Files(Dataset, Reading):
         self._regex = compile_pattern(self.pattern or "*")
         self._by_name = "gesture" in self._regex.groupindex
         if self._by_name and (self.label_column or (self.labels and not self.targets)):
-            raise _one_place()
+            raise _gesture_source_error()
         self._rates = CommonRate()
         self._spellings: dict[tuple[str, str], str] = {}
         self._agreed = Agreement()
@@ -93,7 +93,7 @@ class Files(Dataset, Reading):
         return [*self._notes.values(), *map(self._later.said, self._later.kinds)]
 
     def _spelled(self, field: str, text: str) -> str:
-        """Names that differ only in letter case or leading zeros are one, spelt as first seen."""
+        """A name as it was first spelt. Names that differ in case or leading zeros are the same."""
         return self._spellings.setdefault((field, canonical(text)), tidy(text))
 
     def _fields(self, source: DataFile) -> dict[str, str] | None:
@@ -195,7 +195,10 @@ class Files(Dataset, Reading):
         yield from recordings
 
     def _opened(self, parts: list["Parts"], findings: Findings) -> list["SignalFile"]:
-        """The files, with the same channels and a rate each. Mistakes are refused together."""
+        """Open the files, and check that each has a rate and the same channels.
+
+        The errors of all files are raised as one.
+        """
         from emgnet.data.reading.channels import guess_together
         from emgnet.data.reading.layouts import first_of, layout_hint
         from emgnet.data.reading.signal_file import NO_UNIT, SignalFile, unit_of
@@ -209,11 +212,13 @@ class Files(Dataset, Reading):
         for file in files:
             with findings.of(source := file.table.source):
                 if self._by_name and file.companion:
-                    raise _one_place()
+                    raise _gesture_source_error()
                 if not (self._by_name or file.is_labelled or self.targets):
                     away = f" Or move {source} away, if it is no trial."
                     regress = f" To predict a force or an angle instead, set {option('targets')}."
-                    raise _one_place(away if any(f.is_labelled for f in files) else regress)
+                    raise _gesture_source_error(
+                        away if any(f.is_labelled for f in files) else regress
+                    )
             with findings.of(source):
                 if not self._agreed.channels:
                     self._notes["columns"] = self._agreed.begin(file)
@@ -223,7 +228,7 @@ class Files(Dataset, Reading):
                         warn(hint)
                 self._agreed.order_channels(file)
                 if not file.channels:
-                    file.signal()  # says why
+                    file.signal()  # raises the error that explains why there are no channels
                 if file.rate_hz() is None:
                     raise EmgnetError(
                         f"{source} gives no sampling rate in a header or a time column. "
@@ -247,7 +252,7 @@ class Files(Dataset, Reading):
         rate_hz: float,
         counts: Counter[tuple[str, str]],
     ) -> Iterator[Recording]:
-        """One for each of the file's blocks."""
+        """A `Recording` for each continuous block of a file."""
         signal, blocks = file.signal(self._unit), file.blocks()
         hold = file.table.recorded.get("hold", 0)
         spans = (
@@ -294,12 +299,18 @@ class Files(Dataset, Reading):
         counts: Counter[tuple[str, str]],
         are_events: bool = False,
     ) -> Iterator[Segment]:
-        """`counts` holds the trials so far, by session and gesture. Each event is a trial."""
+        """Labelled spans as segments with trial numbers, without the ignored labels.
+
+        `counts` holds the trials so far, by session and gesture, and is updated. With `are_events`,
+        each span is a new trial, however soon it follows the last.
+        """
         ends: dict[str, int] = {}
         for start, stop, label in spans:
             if not self._ignores(label):
                 gesture = self._spelled("gesture", label)
-                resumed = start - ends.get(gesture, -math.inf) < _SHORTEST_PAUSE_S * rate_hz
+                resumed = (
+                    start - ends.get(gesture, -math.inf) < _MIN_PAUSE_BETWEEN_TRIALS_S * rate_hz
+                )
                 counts[fields["session"], gesture] += are_events or not resumed
                 ends[gesture] = stop
                 trial = int(fields.get("trial", counts[fields["session"], gesture]))
@@ -309,7 +320,7 @@ class Files(Dataset, Reading):
         return label is not None and canonical(label) in self._ignored
 
 
-def _one_place(more: str = "") -> EmgnetError:
+def _gesture_source_error(more: str = "") -> EmgnetError:
     return EmgnetError(
         f"data=files takes gestures from one place: {{gesture}} in {option('pattern')}, "
         f"such as {{gesture}}_{{trial}}.csv, or {option('label_column')}, or a second file in "

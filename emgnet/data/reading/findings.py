@@ -1,4 +1,4 @@
-"""What `emgnet check` reports. Each function also returns a signal that can be drawn."""
+"""The facts that `emgnet check` reports on a file or a data set, with a signal for `--plot`."""
 
 from collections import Counter
 from pathlib import Path

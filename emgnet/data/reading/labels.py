@@ -14,8 +14,8 @@ from emgnet.data.reading.table import Column, Table, option
 from emgnet.data.recording import Span, runs
 
 LABELS_OFF = 2  # samples by which labels may be fewer or more than the signal's
-_LONGEST_PULSE_S = 0.05
-_SHORTEST_EVENT_S = 0.25  # rows that are closer are a log of the current label
+_MAX_PULSE_S = 0.05  # labels this short are markers of a gesture's start
+_MIN_EVENT_S = 0.25  # rows that are usually closer are not events, but a log of the current label
 _UNLABELLED = ("", "nan", "null", "n/a")
 
 # Words in the names of a second file's columns. For labels, the earlier ones win.
@@ -34,10 +34,10 @@ Labelled = tuple[int, int, str]
 
 
 class Labels(NamedTuple):
-    """Start, stop and text of each span.
+    """A recording's labelled spans, each a start, a stop and a label.
 
     Attributes:
-        are_events: Whether each is a trial of its own, even if it follows one of the same label.
+        are_events: Whether each span is a trial, even if it follows one of the same label.
         note: How they were read, for the user.
     """
 
@@ -63,7 +63,10 @@ def texts_of(column: Column) -> np.ndarray:
 def from_samples(
     source: str, texts: np.ndarray, blocks: list[Span], rate_hz: float | None
 ) -> Labels:
-    """The runs of one label in each block. Pulses among zeros or blanks last until the next."""
+    """Spans from a label for each sample: the runs of one label within each block.
+
+    If the labels are only short pulses among zeros or blanks, each lasts until the next.
+    """
     spans = [
         (start + a, start + b, texts[start + a])
         for start, stop in blocks
@@ -72,7 +75,7 @@ def from_samples(
     ]
     marks = [span for span in spans if span[2] != "0"]
     lengths = [b - a for a, b, _ in marks]
-    longest = max(2, _LONGEST_PULSE_S * (rate_hz or 0))
+    longest = max(2, _MAX_PULSE_S * (rate_hz or 0))
     if not marks or max(lengths) > longest or 10 * sum(lengths) > len(texts):
         return Labels(spans)
     ends = [*(a for a, _, _ in marks[1:]), blocks[-1][1]]
@@ -92,7 +95,7 @@ def from_companion(
     samples_per_row: int,
     ignored: Collection[str],
 ) -> Labels:
-    """From a second file: a label for each sample, row or epoch of the signal, or else events."""
+    """Spans from a second file, which has events, or a label for each sample, row or epoch."""
     columns = [column for column in table.columns if column.length and column is not named]
     rows = max((len(column.values) for column in table.columns), default=0)
     per_sample = abs(rows - clock.samples) <= LABELS_OFF
@@ -134,7 +137,10 @@ class _Timing(NamedTuple):
 
     @classmethod
     def of(cls, columns: list[Column]) -> "_Timing | None":
-        """By their names or, failing that, as the first that rises and the one after it."""
+        """Find the onset, end and duration columns; None if there is no onset.
+
+        They are found by name or, failing that, as the first rising column and the one after it.
+        """
         numeric = [column for column in columns if _is_numeric(column)]
         end = next((c for c in numeric if _has(c, _END)), None)
         duration = next((c for c in numeric if _has(c, _DURATION)), None)
@@ -160,13 +166,13 @@ class _Timing(NamedTuple):
 
 
 def _rises(values: np.ndarray) -> bool:
-    """Whether they could be times: not the number of each row, nor labels in order."""
+    """Whether values rise as times do, and not as row numbers or sorted labels do."""
     steps = np.diff(values)
     return bool(len(steps) and (steps >= 0).all() and np.median(steps) > 0 and (steps != 1).any())
 
 
-def _flags(column: Column) -> np.ndarray | None:
-    """Where it is on, if it holds only 0 and 1, or false and true."""
+def _as_booleans(column: Column) -> np.ndarray | None:
+    """A column of only 0 and 1, or false and true, as booleans; None for any other."""
     if column.words is None:
         return column.values == 1 if np.isin(column.values, (0, 1)).all() else None
     words = np.char.lower(column.words.astype(str))
@@ -174,11 +180,11 @@ def _flags(column: Column) -> np.ndarray | None:
 
 
 def _label_texts(table: Table, columns: list[Column]) -> np.ndarray:
-    """From the column that is named as labels, or the only one left, or one for each gesture."""
+    """Each row's label: from one-hot columns, a column named like labels, or the only one left."""
     counted = (c for c in columns if len(c.values) > 2 and (np.diff(c.values) == 1).all())
     unfit = {*counted, *(c for c in columns if role_by_name(c.name) in (TIME, COUNTER))}
     columns = [c for c in columns if c not in unfit and not is_clock_text(c)] or columns[-1:]
-    flags = {c.name: on for c in columns if (on := _flags(c)) is not None}
+    flags = {c.name: on for c in columns if (on := _as_booleans(c)) is not None}
     if len(flags) > 1 and len(flags) >= len(columns) - 1:
         hot = np.array(list(flags.values()))
         if hot.sum(0).max() == 1 and hot.any(1).sum() > 1:
@@ -208,7 +214,10 @@ def _from_events(
     blocks: list[Span],
     ignored: Collection[str],
 ) -> Labels:
-    """An event lasts to its end, for its duration or, if none has either, until the next."""
+    """Spans from a table of events.
+
+    An event lasts to its end, for its duration or, if no event has either, until the next.
+    """
     onset, end, duration = timing
     onsets = time_values(onset)
     if (unread := ~np.isfinite(onsets) & texts.astype(bool)).any() or not np.isfinite(onsets).any():
@@ -232,7 +241,7 @@ def _from_events(
                 f"it or, if {last.name} is no {'end' if end else 'duration'}, rename that column."
             )
     texts, lasting = texts[rows], stops - starts > LABELS_OFF
-    shortest = _SHORTEST_EVENT_S * (clock.rate_hz or 4 * LABELS_OFF)
+    shortest = _MIN_EVENT_S * (clock.rate_hz or 4 * LABELS_OFF)
     is_log = len(rows) > 1 and np.median(np.diff(starts)) < shortest and not lasting.any()
     how = "for its duration" if lasting.any() else "until the next"
     if not lasting.any():
@@ -241,7 +250,7 @@ def _from_events(
         warn(f"{table.source}: events without a duration label nothing ({listing(instants, 5)}).")
     if lasting.any():
         rows, starts, stops, texts = (own[lasting] for own in (rows, starts, stops, texts))
-        _check_ends(table, rows, starts, stops, texts, clock, shortest, ignored)
+        _refuse_overlaps(table, rows, starts, stops, texts, clock, shortest, ignored)
     if (outside := clock.outside(starts) & (clock.outside(stops) | (starts > 0))).any():
         warn(
             f"{table.source}: {outside.sum()} of its {len(starts)} events lie outside "
@@ -262,7 +271,7 @@ def _from_events(
     return Labels(spans, not is_log, note)
 
 
-def _check_ends(
+def _refuse_overlaps(
     table: Table,
     rows: np.ndarray,
     starts: np.ndarray,

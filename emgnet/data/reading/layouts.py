@@ -1,4 +1,4 @@
-"""Tables that do not have a row for each sample and a column for each channel, made so."""
+"""Rearranging tables so that each row is a sample, and each column a channel."""
 
 import re
 from collections import Counter
@@ -25,7 +25,8 @@ from emgnet.data.sources import DataFile
 
 Parts = DataFile | Mapping[str, DataFile]  # a recording's file, or each channel's by name
 
-_LEAST_PACKED, _LEAST_TRIAL = 16, 32  # columns, for a hint
+_MIN_PACKED_COLUMNS = 16  # with fewer, a row is not suspected of holding several samples
+_MIN_TRIAL_COLUMNS = 32  # with fewer, a row is not suspected of being a whole trial
 _ROWS_LOOKED_AT = 2000
 _CHANNEL_WORD = r"(?<![a-z])(ch|chan|channel|electrode|sensor|muscle)[_\- ]?(\d+)"
 
@@ -33,7 +34,11 @@ _CHANNEL_WORD = r"(?<![a-z])(ch|chan|channel|electrode|sensor|muscle)[_\- ]?(\d+
 def arranged(
     parts: Parts, reading: Reading, targets: Sequence[str] = ()
 ) -> tuple[Table, list[str] | None, list[Target]]:
-    """A recording's table with its label, the channels still to be chosen, and its `targets`."""
+    """Read a recording's file or files into a table with a row for each sample.
+
+    Returns the table, the names of the channels still to be picked from it (None to guess them),
+    and the columns of `targets`.
+    """
     if not isinstance(parts, DataFile):
         each = reading.replace(channels=None)
         tables = {name: arranged(part, each)[0] for name, part in parts.items()}
@@ -110,7 +115,10 @@ def unpack_rows(table: Table, packed: list[Column], count: int) -> None:
 
 
 def _is_by_channel(packed: list[Column], count: int) -> bool:
-    """Whether a row has all samples of one channel, then those of the next: by names, or levels."""
+    """Whether a row has all samples of one channel, then all of the next.
+
+    The columns' names decide or, failing that, their standard deviations.
+    """
     if count in (1, len(packed)):
         return False
     named = [re.search(_CHANNEL_WORD, column.key) for column in packed]
@@ -122,7 +130,7 @@ def _is_by_channel(packed: list[Column], count: int) -> bool:
 
 
 def _first_rows(columns: list[Column]) -> np.ndarray:
-    """`(columns, rows)`, without rows that lack a value."""
+    """The table's first rows as a `(columns, rows)` array, without rows that lack a value."""
     rows = min(_ROWS_LOOKED_AT, *(len(column.values) for column in columns))
     values = np.array([column.values[:rows] for column in columns], float)
     return np.asarray(values[:, np.isfinite(values).all(0)])
@@ -135,12 +143,15 @@ def _levels(columns: list[Column]) -> np.ndarray:
 
 
 def _spread(levels: np.ndarray) -> float:
-    """How much the rows differ."""
+    """The standard deviation between the rows of `levels`, pooled over its columns."""
     return float(np.sqrt(levels.var(0, ddof=1).mean()))
 
 
-def _runs_down(columns: list[Column]) -> bool:
-    """Whether a cell is nearer to the one below than to the one beside it, as in a grid."""
+def _time_runs_down(columns: list[Column]) -> bool:
+    """Whether a value is closer to the one below it than to the one beside it.
+
+    That holds where columns are channels, even the similar channels of a grid.
+    """
     values = _first_rows(columns)
     if values.shape[1] < 2:
         return False
@@ -149,11 +160,16 @@ def _runs_down(columns: list[Column]) -> bool:
 
 
 def layout_hint(table: Table, channels: list[Column]) -> str:
-    """A sentence if the columns seem to be successive samples, and not channels.
+    """Advice for the user if the columns seem to be successive samples, not channels; or "".
 
-    Samples of one channel have the same level, as far as chance allows. Electrodes never do.
+    Columns of one channel's samples have the same standard deviation, as far as chance allows.
+    Different electrodes do not.
     """
-    if len(channels) < _LEAST_PACKED or table.breaks or any(column.role for column in channels):
+    if (
+        len(channels) < _MIN_PACKED_COLUMNS
+        or table.breaks
+        or any(column.role for column in channels)
+    ):
         return ""
     levels, rows = _levels(channels), len(channels[0].values)
     chance = min(0.25, 2.5 / np.sqrt(min(rows, _ROWS_LOOKED_AT)))
@@ -167,7 +183,7 @@ def layout_hint(table: Table, channels: list[Column]) -> str:
                     f"so, set {option('samples_per_row')} to {count}."
                 )
     alike = levels.std() < chance / 2 or len(levels) > rows
-    if len(levels) >= _LEAST_TRIAL and alike and not _runs_down(channels):
+    if len(levels) >= _MIN_TRIAL_COLUMNS and alike and not _time_runs_down(channels):
         return (
             f"{start} they look like successive samples. If a row is a trial of one channel, set "
             f"{option('axes')} to trials,time, and if each channel has its file, put {{channel}} "
@@ -178,7 +194,7 @@ def layout_hint(table: Table, channels: list[Column]) -> str:
 
 
 def channel_files_hint(names: list[str]) -> str:
-    """A sentence if some paths differ only in what seems to be a channel's number."""
+    """Advice to use `{channel}` if some paths differ only in a channel's number; or ""."""
     blanked = Counter(re.sub(_CHANNEL_WORD, r"\1", name.casefold()) for name in set(names))
     alike = [n for n in names if blanked[re.sub(_CHANNEL_WORD, r"\1", n.casefold())] > 1]
     return (
@@ -214,7 +230,10 @@ def fold_trials(table: Table, axes: list[str], label: Column | None) -> None:
 
 
 def _sample_columns(columns: list[Column]) -> list[Column]:
-    """Those that are named alike, without a column at either end that counts or labels the rows."""
+    """The columns that hold samples, in a table with a row for each trial.
+
+    They are named alike. A column at either end that counts or labels the rows is left out.
+    """
     stems = {column: re.sub(r"[-\d.\s]+", "", column.key) for column in columns}
     usual = Counter(stems.values()).most_common(1)[0][0] if columns else ""
     kept = [c for c in columns if stems[c] == usual and np.isfinite(c.values).any()]
@@ -245,7 +264,7 @@ def join_channels(tables: Mapping[str, Table], source: str) -> Table:
                 f"trials or blocks, but {first.source} has {samples} in {len(first.breaks) + 1}. "
                 "The channels of a recording must be equally long: cut them to the same samples."
             )
-        if len(own) >= _LEAST_TRIAL or (len(own) > 1 and "a row for each" in table.format):
+        if len(own) >= _MIN_TRIAL_COLUMNS or (len(own) > 1 and "a row for each" in table.format):
             raise EmgnetError(
                 f"{table.source} should hold one channel, but has {len(own)} series. If its rows "
                 f"are trials, set {option('axes')} to trials,time; if its columns, to time,trials."

@@ -1,4 +1,4 @@
-"""Lines that hold Python's lists or tuples, as `print` and pandas write them, made plain rows."""
+"""Turning lines with Python lists or tuples, as `print` and pandas write them, into plain rows."""
 
 import csv
 import re
@@ -13,14 +13,14 @@ _NUMBER = r"(?:[-+]?\.?\d[\d.]*(?:[eE][-+]?\d+)?|nan)"
 _LIST = re.compile(
     rf'"?[\[(][\[(\s]*({_NUMBER}(?:[\])]*[,;\s]+[\[(\s]*{_NUMBER})+)[\]),\s]*?[\])]+"?'
 )
-_SAMPLE = 20
+_SAMPLE_LINES = 20
 
 
 def without_lists(
     first: list[str], rest: Iterator[str], separator: str | None
 ) -> tuple[list[str], Iterator[str]]:
     """The same lines, with a cell for each item if they hold lists of numbers."""
-    last = list(islice(filterfalse(is_blank, reversed(first)), _SAMPLE))
+    last = list(islice(filterfalse(is_blank, reversed(first)), _SAMPLE_LINES))
     if not any(re.search(r"[\[(]", line) for line in last):
         return first, rest
     sample = [_bare(line) for line in reversed(last)]
@@ -51,7 +51,7 @@ def _cells(line: str, mark: str) -> list[str]:
 
 
 def _bare(line: str) -> str:
-    """Without NumPy's words, and without the brackets round a row that has a list inside."""
+    """A line without wrappers such as `np.float32(...)`, or brackets round a row with a list."""
     line = _WRAPPERS.sub(lambda match: match[1] or "", line)
     whole = re.fullmatch(r"\s*[\[(]([^\[(].*[\[(].*)[\])],?\s*", line)
     return whole[1].replace("'", '"') + "\n" if whole else line

@@ -12,7 +12,7 @@ from emgnet.data.sources import DataFile
 
 
 def by_recording(sources: Iterable[DataFile], pattern: str | None) -> list[Parts]:
-    """Files whose paths differ only in `{channel}` are one recording."""
+    """Group files into recordings. Paths that differ only in `{channel}` are one recording."""
     regex = compile_pattern(pattern or "*")
     if "channel" not in regex.groupindex:
         return list(sources)

@@ -12,7 +12,7 @@ from emgnet.data.sources import DataFile
 
 
 class _Trained(Reading):
-    """For a decoder that knows which columns it was not trained on, such as its targets."""
+    """Reading options that keep a decoder's `unused` columns, such as targets, out of the EMG."""
 
     unused: tuple[str, ...] = ()
 
@@ -52,7 +52,10 @@ def file_for(
 
 
 def _matched(file: SignalFile, layout: Layout) -> list[Column]:
-    """By name; by position only where the file or the decoder has mere numbers for names."""
+    """The file's columns for the decoder's channels, in the decoder's order.
+
+    They are matched by name; by position only where either side has mere numbers for names.
+    """
     wanted = [name.casefold() for name in layout.channels]
     unused = {name.casefold() for name in layout.unused}
     offered = [c for c in file.guessed if c.key not in unused and file.roles[c] != FLAT]

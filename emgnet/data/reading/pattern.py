@@ -10,7 +10,10 @@ _WILDCARDS = {"**/": r"(?:.*/)?", "*": r"([^/]*?)", "?": r"([^/])"}
 
 
 def compile_pattern(pattern: str, key: str = "pattern") -> re.Pattern[str]:
-    """Matches the end of a path, from the start of a name, whatever the letter case."""
+    """A path pattern as a regex, with a named group for each field such as `{gesture}`.
+
+    It matches the end of a path, from the start of a file's or folder's name, and ignores case.
+    """
     text = unicodedata.normalize("NFC", pattern).replace("\\", "/").removeprefix("./")
     parts, seen = [], set()
     for piece in re.split(r"(\{[^{}]*\}|\*\*/|\*|\?)", text):

@@ -18,19 +18,19 @@ from emgnet.data.reading.dialect import MISSING, Dialect, is_blank, is_comment
 from emgnet.data.reading.roles import role_by_name
 from emgnet.data.reading.table import Column, Reading, Table, check_size
 
-_SAMPLE = 200  # lines that show the separator and the header
+_SAMPLE_LINES = 200  # from which the separator and the header are guessed
 _TRUTHS = {"true", "false"}
 
 
 def plain_table(
     source: str, lines: Iterable[str], reading: Reading, separator: str | None = None
 ) -> Table:
-    """Every column, below a header if there is one. A single long row is taken as a column."""
+    """Read all columns as they stand, with any header. A single long row is taken as a column."""
     numbered = [(n, x) for n, x in enumerate(lines, 1) if not is_blank(x) or x.strip() == '""']
     body = [(n, line) for n, line in numbered if not is_comment(line)]
     if not body:
         raise EmgnetError(f"{source} has no rows. Replace or remove it.")
-    sample = [line for _, line in body[:_SAMPLE]]
+    sample = [line for _, line in body[:_SAMPLE_LINES]]
     separator = separator or _separator(sample[len(sample) // 2 :], reading)
     dialect = Dialect(separator, "," if reading.decimal == "comma" else ".")
     rows = [dialect.cells(line) for line in sample]
@@ -43,7 +43,7 @@ def plain_table(
     names: list[str] = []
     if _is_header(dialect, rows[start:]):
         names, start = rows[start], start + 1
-    elif comments := [line for n, line in numbered[:_SAMPLE] if n < body[0][0]]:
+    elif comments := [line for n, line in numbered[:_SAMPLE_LINES] if n < body[0][0]]:
         cells = dialect.cells(comments[-1].lstrip("#%/ "))  # as NumPy writes a header
         names = cells if len(cells) == usual else []
     body = body[start:]
@@ -77,7 +77,7 @@ def plain_table(
 
 
 def _separator(sample: list[str], reading: Reading) -> str:
-    """A tab, which no line then has, if there is one column."""
+    """The separator between cells. For a single column it is a tab, which splits no line."""
     for mark in "\t;|" + "," * (reading.decimal != "comma"):
         if 2 * sum(mark in line for line in sample) > len(sample):
             return mark

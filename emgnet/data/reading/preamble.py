@@ -4,7 +4,7 @@ import re
 
 from emgnet.data.reading.table import Column
 
-_LOWEST_HZ, _HIGHEST_HZ = 20, 200_000
+_MIN_RATE_HZ, _MAX_RATE_HZ = 20, 200_000
 _RATE = re.compile(
     r"(?:sampl\w*?[ _-]*(?:rate|freq\w*)|samples per second|abtastrate|\bfs\b|\bs(?:rate|freq)\b"
     r"|^\W*(?:rate|frequency))[ _]*[(\[]?(?:in )?(k?hz)?[)\]]?[\s\"':=,;|]*"
@@ -14,7 +14,10 @@ _RATE = re.compile(
 
 
 def _rates(line: str) -> set[float]:
-    """A mark before three digits groups them if a fraction would be no plausible rate."""
+    """The plausible sampling rates that a line states, in Hz.
+
+    `2,000` or `2.000` is read as 2000 if 2 would be no plausible rate.
+    """
     found = set()
     for before, number, after in _RATE.findall(
         re.sub(r"(?<=\d)[ \u00a0\u202f'](?=\d{3}\b)", "", line)
@@ -22,7 +25,7 @@ def _rates(line: str) -> set[float]:
         factor = 1000 if "k" in (before + after).lower() else 1
         ungrouped = re.sub(r"^(\d{1,3})[.,](\d{3})\b", r"\1\2", number)
         for text in (text.replace(",", ".") for text in (number, ungrouped)):
-            if text.count(".") <= 1 and _LOWEST_HZ <= float(text) * factor <= _HIGHEST_HZ:
+            if text.count(".") <= 1 and _MIN_RATE_HZ <= float(text) * factor <= _MAX_RATE_HZ:
                 found.add(float(text) * factor)
                 break
     return (

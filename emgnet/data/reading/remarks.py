@@ -1,4 +1,4 @@
-"""Saying a thing once for all the files that it concerns."""
+"""Collecting warnings and errors while files are read, to give each kind once for all files."""
 
 import re
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 from emgnet.core.errors import EmgnetError, held_warnings, listing
 
-_MOST_KINDS = 4  # of mistakes in one message
+_MAX_ERRORS_SHOWN = 4
 
 
 class Remarks:
@@ -31,14 +31,14 @@ class Remarks:
 
 
 class Findings:
-    """The warnings and mistakes of one pass over some files."""
+    """The warnings and errors collected in one pass over some files."""
 
     def __init__(self) -> None:
         self.warnings, self.mistakes = Remarks(), Remarks()
 
     @contextmanager
     def of(self, source: str) -> Iterator[None]:
-        """Keep what the block warns of or refuses, and go on."""
+        """Record the block's warnings and any `EmgnetError` under `source`, and carry on."""
         with held_warnings() as held:
             try:
                 yield
@@ -50,6 +50,6 @@ class Findings:
     def refuse(self, hint: str = "") -> None:
         """Raise all the mistakes so far as one, if there are any."""
         if said := [self.mistakes.said(kind) for kind in self.mistakes.kinds]:
-            more = len(said) - _MOST_KINDS
+            more = len(said) - _MAX_ERRORS_SHOWN
             rest = f" There are {more} more mistakes." * (more > 0)
-            raise EmgnetError(f"{' Also: '.join(said[:_MOST_KINDS])}{rest} {hint}".strip())
+            raise EmgnetError(f"{' Also: '.join(said[:_MAX_ERRORS_SHOWN])}{rest} {hint}".strip())

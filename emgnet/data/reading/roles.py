@@ -1,4 +1,7 @@
-"""Which columns are EMG. A label among the inputs would be a silent 100%, so doubt excludes."""
+"""Guessing each column's role: EMG, time, counter, label or another sensor.
+
+A doubtful column is not taken as EMG: a label among the inputs would silently score 100%.
+"""
 
 import functools
 import re
@@ -12,7 +15,9 @@ EMG, FLAT = "emg", "constant"
 TIME, COUNTER, LABEL, SENSOR, EMPTY = "time", "counter", "label", "another sensor", "empty"
 SLOWER, TARGET = "a slower sensor", "a target"
 
-_LONGEST_EMG_HOLD = 30  # samples, on average; devices that repeat values stay well below
+# A column that keeps each value for longer, on average, may be a label. Devices that repeat EMG
+# samples stay well below this.
+_MAX_EMG_REPEAT_SAMPLES = 30
 
 # A name has a role if any of its words matches, or all of them for a counter.
 _ANY_WORD = {
@@ -54,7 +59,7 @@ def role_by_name(name: str) -> str | None:
     return EMG if re.search("e[mx]g", name.lower()) else None
 
 
-def _stated(column: Column) -> str | None:
+def _role_by_header(column: Column) -> str | None:
     if (
         column.sensor
         and column.sensor.upper() != "RAW"
@@ -69,7 +74,7 @@ def _stated(column: Column) -> str | None:
     return role_by_name(column.name) or (SENSOR if foreign else None)
 
 
-def _by_content(column: Column) -> str | None:
+def _role_by_content(column: Column) -> str | None:
     values = column.values[np.isfinite(column.values)]
     if column.words is not None and np.count_nonzero(column.words) > len(values):
         words = column.words[column.words.astype(bool)]
@@ -83,7 +88,7 @@ def _by_content(column: Column) -> str | None:
     changes = np.count_nonzero(steps)
     if not changes:
         return FLAT
-    if _LONGEST_EMG_HOLD * changes < len(values) and len(np.unique(values)) <= 256:
+    if _MAX_EMG_REPEAT_SAMPLES * changes < len(values) and len(np.unique(values)) <= 256:
         return LABEL
     falls = np.count_nonzero(steps < 0)
     if len(values) > 8 and (
@@ -99,18 +104,19 @@ def _by_content(column: Column) -> str | None:
 
 
 def assign_roles(table: Table) -> dict[Column, str]:
-    """Names decide first, then content. Where some columns are named as EMG, only they are.
+    """The role of each column, judged by its header first and then by its values.
 
-    `FLAT` is left for a constant column that may be a dead channel or a whole file's label.
+    Where some columns are named as EMG, only those are. `FLAT` is left for a constant column, which
+    may be a dead channel or a whole file's label.
     """
-    stated = {column: _stated(column) for column in table.columns}
+    stated = {column: _role_by_header(column) for column in table.columns}
     some_named = EMG in (column.role or role for column, role in stated.items())
     roles = {}
     for column, role in stated.items():
         if column.role:
             role = column.role
         elif role in (None, EMG):
-            content = _by_content(column)
+            content = _role_by_content(column)
             if role is None:
                 role = content or EMG
                 role = "not named as EMG" if some_named and role in (EMG, FLAT) else role
@@ -128,7 +134,7 @@ def assign_roles(table: Table) -> dict[Column, str]:
 
 
 def _slower(columns: list[Column]) -> list[Column]:
-    """Those that are sampled far slower than the fastest, by their rate or by repeating values."""
+    """The columns sampled far slower than the fastest, judged by their rates or repeated values."""
     if len(columns) < 2:
         return []
     fastest = max(column.rate_hz or 0 for column in columns)
@@ -147,7 +153,10 @@ def _stem(column: Column) -> str:
 
 
 def emg_columns(roles: dict[Column, str]) -> list[Column]:
-    """For one file alone. A small whole constant at either end is taken for a label."""
+    """The columns to take as EMG, judging by one file alone.
+
+    A first or last column that is constant at a small whole number is taken for a label.
+    """
     kept = [column for column, role in roles.items() if role in (EMG, FLAT)]
     least = int(LABEL in roles.values())  # beside a label, zeros are rather a dead channel
     for end in (0, -1):

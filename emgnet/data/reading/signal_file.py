@@ -20,21 +20,26 @@ from emgnet.data.recording import Grid, Span, lost_spans
 from emgnet.data.sources import DataFile
 from emgnet.data.units import NO_UNIT, factor, voltage
 
-_MOST_LOST = 0.1  # of a file's samples
+_MAX_LOST_SHARE = 0.1  # of a file's samples
 
 
 def unit_of(columns: Sequence[Column]) -> str:
-    """The first column's, if it is a voltage."""
+    """The first column's unit if it is a voltage, and otherwise `NO_UNIT`."""
     return voltage(columns[0].unit) if columns else NO_UNIT
 
 
 class SignalFile:
-    """`channels` starts as the option's columns, or as a guess; callers may choose otherwise."""
+    """One recording's file, read into a table, from which its EMG, rate and labels are taken.
+
+    `channels` starts as the columns that `reading.channels` names, or else as a guess. Callers may
+    replace it before they call `signal`.
+    """
 
     def __init__(self, source: Parts, reading: Reading, labels: DataFile | None = None) -> None:
-        """`labels` is a second file, in which `reading.label_column` is then looked for.
+        """Read the file, and guess its columns' roles.
 
-        Targets are looked for there first. If it has them, it need not have labels.
+        `labels` is a second file, in which `reading.label_column` is then looked for. Targets are
+        looked for there first. If it has them, it need not have labels.
         """
         self.reading, self.companion = reading, labels
         self.targets: list[Target] = []
@@ -43,7 +48,7 @@ class SignalFile:
         self.lost: tuple[Span, ...] = ()
         self.label = self.table.label
         self.labels_are_events = False
-        if reading.channels:  # advice to name the channels has been taken
+        if reading.channels:  # drop the notes that advise naming the channels
             self.table.notes = [n for n in self.table.notes if option("channels") not in n]
         if self.label:
             self.roles[self.label] = LABEL
@@ -74,7 +79,7 @@ class SignalFile:
                 lacking = f" All must be in one file, and {second.source} has: {names}."
             else:
                 labels, self.companion = self.companion, None
-                with suppress(EmgnetError):  # if so, the label column is in the signal's file
+                with suppress(EmgnetError):  # raised if the second file lacks the label column
                     if reading.label_column and second.find([reading.label_column], "label_column"):
                         self.companion = labels
         own = reading.replace(label_column=None) if self.companion else reading
@@ -92,7 +97,7 @@ class SignalFile:
         return tuple(target.column.name for target in self.targets)
 
     def target_values(self) -> np.ndarray | None:
-        """`(outputs, time)`, sample for sample with the signal, and NaN in gaps."""
+        """The targets as `(outputs, time)`, sample for sample with the signal; NaN in gaps."""
         if not self.targets:
             return None
         sampler = Sampler(self.table, self.channels[0], self.clock(), self.blocks(), self.reading)
@@ -105,7 +110,7 @@ class SignalFile:
         return {column.key: column for column in self.table.columns}
 
     def left_out(self) -> dict[str, str]:
-        """The other columns, each with the reason."""
+        """The names of the columns that are not taken as EMG, each with the reason."""
         return {
             column.name: "not chosen" if column in self.guessed else role
             for column, role in self.roles.items()
@@ -121,7 +126,7 @@ class SignalFile:
 
     @property
     def grid(self) -> Grid | None:
-        """The one that the file states, unless other channels are chosen."""
+        """The electrode grid that the file states; None unless all its channels are taken."""
         stated = self.table.recorded.get("grid")
         whole = self.channels == self.table.columns[: len(self.table.recorded.get("channels", ()))]
         return tuple(map(tuple, stated)) if stated and whole else None
@@ -133,10 +138,11 @@ class SignalFile:
                 reasons.setdefault(reason, []).append(name)
         return "; ".join(f"{listing(names, 3)} ({reason})" for reason, names in reasons.items())
 
-    def signal(self, unit: str = NO_UNIT, most_lost: float = _MOST_LOST) -> np.ndarray:
-        """`(channels, time)`, converted to `unit` where both that and the file's own are known.
+    def signal(self, unit: str = NO_UNIT, most_lost: float = _MAX_LOST_SHARE) -> np.ndarray:
+        """The EMG as `(channels, time)`, converted to `unit` if both units are known.
 
-        Lost samples are NaN, and `lost` lists their runs.
+        Lost samples are NaN, and `lost` lists their runs. If their share is above `most_lost`, the
+        file is refused, unless emgnet recorded it.
         """
         if not self.channels:
             raise EmgnetError(
@@ -187,7 +193,11 @@ class SignalFile:
         )
 
     def _samples(self) -> int:
-        """Text has ragged columns; in other formats, a NaN at the end is a gap like any other."""
+        """The signal's length in samples.
+
+        In text, empty cells at a column's end do not count. In other formats, they are lost
+        samples.
+        """
         ragged = self.table.lines is not None
         return max(
             1,

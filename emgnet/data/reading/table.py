@@ -1,4 +1,4 @@
-"""What every format is read into, and the options of reading."""
+"""`Table` and `Column`, which every format is read into, and `Reading`, the options for that."""
 
 import re
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ SUFFIXES: tuple[str, ...] = (
     "h5",
     "hdf5",
 )
-SUFFIXES += ("edf", "bdf", "c3d", "acq", "xdf", "xdfz", "wav")  # WFDB goes by its .dat
+SUFFIXES += ("edf", "bdf", "c3d", "acq", "xdf", "xdfz", "wav")  # a WFDB record is found by its .dat
 
 
 def has_known_suffix(name: str) -> bool:
@@ -43,9 +43,11 @@ MAX_VALUES = 2_000_000_000
 MAX_COLUMNS = 10_000
 
 _AXES = ["channels", "time", "trials"]
-_UNITS = r"[mµμun]?v|[mµμun]?s|secs?|seconds?|min|hz"
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
-_SUFFIXED = re.compile(rf"(.+?)(?:\s+in\s+|\s*[/_, ]\s*)({_UNITS})", re.IGNORECASE)
+_COMMON_UNITS = r"[mµμun]?v|[mµμun]?s|secs?|seconds?|min|hz"
+_NAME_WITH_BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+_NAME_WITH_UNIT_SUFFIX = re.compile(
+    rf"(.+?)(?:\s+in\s+|\s*[/_, ]\s*)({_COMMON_UNITS})", re.IGNORECASE
+)
 SENSOR_UNITS = (
     r"g|°\S*|deg\S*|rad(/s\S*)?|dps|rpm|[mc]?m(/s\S*)?|[µμu]t|gauss|k?n|n[.·*]?m?m|k[gp]f?|lbs?|k?pa|psi"
     r"|m?bar|cmh2o|mmhg|m?l(/\w+)?|bpm|(micro|[µμu])siemens|k?ohms?"
@@ -53,11 +55,16 @@ SENSOR_UNITS = (
 VOLTAGES = r"[mµμun]?v|(milli|micro|m|[µμu])?volts?"
 RAW_UNITS = r"%|a\.?u\.?|adc|raw|counts?|bits?|lsb|no[_ ]?units?|none|n/?a|[-*]|"
 _RATE_UNIT = re.compile(r"(-?\d[\d.,]*) ?(k?)hz", re.IGNORECASE)
-_IS_UNIT = re.compile(f"{_UNITS}|{VOLTAGES}|{_RATE_UNIT.pattern}|{SENSOR_UNITS}|{RAW_UNITS}", re.I)
+_IS_UNIT = re.compile(
+    f"{_COMMON_UNITS}|{VOLTAGES}|{_RATE_UNIT.pattern}|{SENSOR_UNITS}|{RAW_UNITS}", re.I
+)
 
 
 class Reading(Settings):
-    """What a file does not say, or says ambiguously. Commands have flags of the same names."""
+    """Options for reading a file, needed where it does not say something, or is ambiguous.
+
+    `emgnet.read` describes each. The commands have flags of the same names.
+    """
 
     key = "data"
     holds_signal: ClassVar[bool] = True  # if not, a file's columns are read as they stand
@@ -109,7 +116,7 @@ class Reading(Settings):
 
 
 def option(name: str) -> str:
-    """An option as both kinds of command spell it."""
+    """An option's config key and flag, for messages: `data.rate_hz (--rate-hz)`."""
     return f"data.{name} (--{name.replace('_', '-')})"
 
 
@@ -131,8 +138,8 @@ class Column:
     """One column of a table.
 
     Attributes:
-        values: NaN where a cell is empty or is no number.
-        words: The cells that are no number, with None between them.
+        values: The cells as numbers; NaN where one is empty or is not a number.
+        words: The text of each cell that is not a number, and None for the other cells.
         sensor: What the file says the column measures.
         role: What a known format says it is, as one of the roles in `roles.py`.
             No guess overrules it.
@@ -150,7 +157,9 @@ class Column:
         self.name = tidy(self.name)
         stated = [self.unit.strip("()[] ")]
         for _ in range(2):  # a name may end in a unit, a rate, or both
-            match = _BRACKETED.fullmatch(self.name) or _SUFFIXED.fullmatch(self.name)
+            match = _NAME_WITH_BRACKETED_UNIT.fullmatch(
+                self.name
+            ) or _NAME_WITH_UNIT_SUFFIX.fullmatch(self.name)
             if match and match[1] and is_unit(match[2]) and not (_ and not self.rate_hz):
                 self.name = match[1]
                 stated.append(match[2])
@@ -165,7 +174,7 @@ class Column:
 
     @property
     def length(self) -> int:
-        """Up to the last cell that is not empty: columns of different rates end apart."""
+        """The number of rows up to the last filled cell. A slower sensor's column ends earlier."""
         if len(self.values) and not np.isnan(self.values[-1]):
             return len(self.values)
         filled = ~np.isnan(self.values)
@@ -179,14 +188,14 @@ class Table:
     """A file's columns, and what it says about them.
 
     Attributes:
-        lines: For text, the line of each row.
+        lines: For text, the line number of each row.
         guessed_encoding: Whether the text is not Unicode, and was taken as Windows-1252.
         format: The format's name, as `emgnet check` prints it.
         notes: What was chosen or left out in reading, as sentences for the user.
         breaks: The rows at which a new block or epoch begins: the signal is not continuous there.
         label: Among `columns`, the one with the labels that the format itself carries, if any.
-        torn: The rows that a logger has torn. All their values are NaN.
-        rate_is_estimated: Whether `find_rate` had only the times of a host's clock to go by.
+        torn: The rows whose lines have lost or gained cells. All their values are NaN.
+        rate_is_estimated: Whether `find_rate` had only a computer's timestamps to go by.
         recorded: The header of a file that emgnet itself has recorded.
         others: By name, the file's other variables or streams, in which targets are looked for.
     """

@@ -1,4 +1,4 @@
-"""Continuous targets in a user's files: finding their columns, and bringing them to the samples."""
+"""Continuous targets in a user's files: finding their columns, and resampling them to the EMG."""
 
 import re
 from collections.abc import Sequence
@@ -15,11 +15,11 @@ from emgnet.data.reading.roles import TARGET, TIME, assign_roles
 from emgnet.data.reading.table import NO_VALUES, Column, Reading, Table, option
 from emgnet.data.recording import Span
 
-_BRIDGED_STEPS = 2.5  # times a target's usual step: one missing value is bridged, and two are not
+_MAX_BRIDGED_STEPS = 2.5  # of a target's usual step: one missing value is interpolated, not two
 _JITTER_S = 0.05  # logged times may be this far apart without a loss
-_LONGEST_STEP_S = 1.0
-_LEAST_COVER = 0.8  # of the signal, unless both have the time of day
-_LENGTH_TOLERANCE = 0.01  # of a length that follows from a rate
+_MAX_STEP_S = 1.0  # between a target's values, for it to be interpolated
+_MIN_COVERED_SHARE = 0.8  # of the signal, which a target must span unless both share a clock
+_LENGTH_TOLERANCE = 0.01  # relative, between a target's duration and the signal's
 
 
 class NoSuchTarget(EmgnetError):
@@ -34,7 +34,7 @@ class Target(NamedTuple):
 
 
 def find_targets(table: Table, wanted: Sequence[str]) -> list[Target]:
-    """By the name of a column, variable or stream, or else by a column's number from 1."""
+    """The wanted targets, each by the name of a column, variable or stream, or a number from 1."""
     named = [_named(table, Column(name, NO_VALUES).key) for name in wanted]
     found = [target for own in named for target in own]
     if not all(named):
@@ -54,7 +54,10 @@ def find_targets(table: Table, wanted: Sequence[str]) -> list[Target]:
 
 
 def _named(table: Table, key: str) -> list[Target]:
-    """The column of that name, or all those of a variable or stream, or of a name and a number."""
+    """The targets that a name means: a variable's or stream's columns, or one column.
+
+    Failing that, `force` means all of `force 1`, `force 2`...
+    """
     for name, other in table.others.items():
         if key in (name.casefold(), name.casefold().rpartition(".")[2]):
             return [Target(column, other) for column in other.columns if column.role != TIME]
@@ -66,14 +69,14 @@ def _named(table: Table, key: str) -> list[Target]:
 
 
 class Sampler:
-    """Brings targets to the samples of a signal.
+    """Resamples targets, so that they have a value for each sample of a signal.
 
     Args:
-        table: The signal's.
+        table: The signal's table.
         channel: One of its channels.
         clock: The signal's time base.
-        blocks: Its continuous parts.
-        reading: The options.
+        blocks: The signal's continuous parts.
+        reading: The reading options.
     """
 
     def __init__(
@@ -105,7 +108,7 @@ class Sampler:
         at, first = np.unique(positions[known], return_index=True)
         values = column.values[known[first]]
         step = float(np.median(np.diff(at))) if len(at) > 1 else 1.0
-        if self.rate_hz and step > 1.01 * _LONGEST_STEP_S * self.rate_hz:
+        if self.rate_hz and step > 1.01 * _MAX_STEP_S * self.rate_hz:
             raise EmgnetError(
                 f"{table.source}: {column.name} has a value only every {step / self.rate_hz:.3g} "
                 "s, too seldom to interpolate. Repeat each value for as long as it holds."
@@ -119,14 +122,18 @@ class Sampler:
         sampled = np.full(self.samples, np.nan, np.float32)
         for start, stop in self.blocks:
             own = (start <= at) & (at < stop) if len(self.blocks) > 1 else slice(None)
-            longest = max(_BRIDGED_STEPS * step, jitter)
+            longest = max(_MAX_BRIDGED_STEPS * step, jitter)
             sampled[start:stop] = interpolated(at[own] - start, values[own], stop - start, longest)
         return sampled
 
     def _positions(
         self, target: Target, rows: int, known: np.ndarray
     ) -> tuple[np.ndarray, str, float]:
-        """Each row's place among the samples, in words unless it is row for row, and its jitter."""
+        """Where a target's rows lie on the signal, as fractional sample indices.
+
+        Also returns how they were placed, for the user ("" if row for row), and the timing jitter
+        to allow, in samples.
+        """
         column, table = target
         beside, index = table is self.table, np.arange(len(column.values), dtype=float)
         as_long = abs(rows - self.samples) <= LABELS_OFF
@@ -153,7 +160,11 @@ class Sampler:
             if abs(rows * step - self.samples) <= max(2 * step, _LENGTH_TOLERANCE * self.samples):
                 return index * step, f"at {rate_hz:g} Hz from the signal's start", 0
         same_rate = not rate_hz or rate_hz == signal_hz
-        if beside and same_rate and _LEAST_COVER <= rows / self.samples <= 1 / _LEAST_COVER:
+        if (
+            beside
+            and same_rate
+            and _MIN_COVERED_SHARE <= rows / self.samples <= 1 / _MIN_COVERED_SHARE
+        ):
             return index, "", 0
         lasts = f", {rows / rate_hz:.4g} s at {rate_hz:g} Hz" if rate_hz else ""
         own = f", {self.samples / signal_hz:.4g} s" if signal_hz else " at no known rate"
@@ -196,7 +207,7 @@ class Sampler:
                 "Repair it, or split the recording there."
             )
         cover = np.ptp(positions[rows].clip(0, self.samples)) / self.samples
-        if cover < _LEAST_COVER and not (shared and way.own_clock):
+        if cover < _MIN_COVERED_SHARE and not (shared and way.own_clock):
             raise EmgnetError(
                 f"{source}: its times ({times.name}), read as {way.how}, cover only {cover:.0%} of "
                 f"{self.table.source}. If the two belong together, check the signal's rate, or cut "
@@ -218,10 +229,10 @@ def _refuse_words(target: Target) -> None:
 
 
 def interpolated(at: np.ndarray, values: np.ndarray, samples: int, longest: float) -> np.ndarray:
-    """At each of `samples`, from values at the rising positions `at`.
+    """Interpolate `values`, given at the rising positions `at`, at each of `samples` indices.
 
-    It is NaN between values that are more than `longest` apart. The first and the last value
-    reach outwards by less than one usual step.
+    The result is NaN between values that are more than `longest` apart. The first and the last
+    value reach outwards by less than one usual step.
     """
     if not len(at):
         return np.full(samples, np.nan)

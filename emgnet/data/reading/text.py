@@ -17,11 +17,12 @@ from emgnet.data.reading.plain import plain_table
 from emgnet.data.reading.table import EXPORT, Reading, Table, check_size, option
 
 _HEAD_LINES = 1000
-_MAX_LINE = 2**27
-_WIDE, _MOST_ROWS = 300, 1024  # of a table with a row for each channel
+_MAX_LINE_CHARACTERS = 2**27
+_MIN_TRANSPOSED_COLUMNS = 300  # a transposed table has a row for each channel
+_MAX_TRANSPOSED_ROWS = 1024
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f\ufffd]")
 _SERIAL_STAMP = re.compile(r"^(\d\d:\d\d:\d\d[.,]\d+) -> ")  # as Arduino's monitor writes it
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -31,8 +32,8 @@ _MARKS = (
 
 
 def encoding_of(start: bytes, given: str | None) -> str | None:
-    """What a mark, the user or a pattern of zeros says."""
-    declared = next((name for mark, name in _MARKS if start.startswith(mark)), given)
+    """The encoding by the byte order mark, else `given`, else UTF-16 if zeros abound; or None."""
+    declared = next((name for mark, name in _BYTE_ORDER_MARKS if start.startswith(mark)), given)
     if not declared and 3 * start.count(0) > len(start):
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     return declared
@@ -74,16 +75,16 @@ def read_text(source: str, stream: IO[bytes], reading: Reading, size: int) -> Ta
 
 
 def _lines(source: str, text: IO[str]) -> Iterator[str]:
-    """The first lines are measured, so that one without an end is not read whole."""
+    """The file's lines. The first ones have a length limit, so a huge line is not read whole."""
     return chain(_first_lines(source, text), text)
 
 
 def _first_lines(source: str, text: IO[str]) -> Iterator[str]:
-    for line in islice(iter(partial(text.readline, _MAX_LINE), ""), _HEAD_LINES):
-        if len(line) >= _MAX_LINE:
+    for line in islice(iter(partial(text.readline, _MAX_LINE_CHARACTERS), ""), _HEAD_LINES):
+        if len(line) >= _MAX_LINE_CHARACTERS:
             raise EmgnetError(
-                f"{source} has a line of over {_MAX_LINE:,} characters. Save it with a row for "
-                "each sample."
+                f"{source} has a line of over {_MAX_LINE_CHARACTERS:,} characters. "
+                "Save it with a row for each sample."
             )
         yield line
 
@@ -103,11 +104,12 @@ def parse_lines(
     if (
         first
         and not (reading.samples_per_row or reading.trial_axis_given)
-        and (width := len(re.findall(r"\d[\"']?[,;|\s]+[\"']?[-.\d]", first[-1][: 2**20]))) >= _WIDE
+        and (width := len(re.findall(r"\d[\"']?[,;|\s]+[\"']?[-.\d]", first[-1][: 2**20])))
+        >= _MIN_TRANSPOSED_COLUMNS
     ):
-        check_size(source, 0, width * (size > 2 * _MOST_ROWS * len(first[-1])))
-        first += islice(lines, _MOST_ROWS)
-        if len(first) <= min(_MOST_ROWS, width / 2):
+        check_size(source, 0, width * (size > 2 * _MAX_TRANSPOSED_ROWS * len(first[-1])))
+        first += islice(lines, _MAX_TRANSPOSED_ROWS)
+        if len(first) <= min(_MAX_TRANSPOSED_ROWS, width / 2):
             return _transposed(source, first, reading, separator)
     first += islice(lines, max(0, _HEAD_LINES - len(first)))
     if first and (stamped := _SERIAL_STAMP.match(first[-1])):
@@ -126,12 +128,12 @@ def _markup(start: str) -> str | None:
 
 
 def _transposed(source: str, lines: list[str], reading: Reading, separator: str | None) -> Table:
-    """A table with a row for each channel. A first row that only numbers the samples is dropped."""
+    """Read a table with a row for each channel, without a first row that numbers the samples."""
     lines = [line for line in lines if not is_blank(line) and not is_comment(line)]
     starts = [re.sub(r"[^,;|\s]*$", "", line[:2000]) for line in lines]
     dialect = find_dialect(source, starts, reading.decimal, separator)
     check_size(source, sum(line.count(dialect.separator) for line in lines))
-    rows = [row for row in map(dialect.cells, lines) if len(row) >= _WIDE]
+    rows = [row for row in map(dialect.cells, lines) if len(row) >= _MIN_TRANSPOSED_COLUMNS]
     numbered = [re.sub(r"^\D*", "", cell) for cell in rows[0][1:]] if rows else []
     if any(numbered == [str(i + n) for i in range(len(numbered))] for n in (0, 1, 2)):
         del rows[0]

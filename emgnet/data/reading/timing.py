@@ -1,4 +1,8 @@
-"""The sampling rate of a table's channels, and gaps in their time."""
+"""Finding the sampling rate of a table's channels, and gaps in their timestamps.
+
+A *step* is the time from one row to the next. Steps are even if the device stamped the samples, and
+uneven if the computer (the host) stamped them as they arrived.
+"""
 
 import math
 import re
@@ -12,19 +16,19 @@ from emgnet.core.layout import RATE_TOLERANCE
 from emgnet.data.reading.roles import COUNTER, TIME, name_words
 from emgnet.data.reading.table import Column, Reading, Table, option
 
-_SECONDS = {
+_SECONDS_PER_UNIT = {
     r"s|secs?|seconds?": 1.0,
     r"min|minutes?": 60.0,
     r"ms|msec|millis|millisec\w*": 1e-3,
     r"us|usec|micros|microsec\w*": 1e-6,
     r"ns|nanos|nanosec\w*": 1e-9,
 }
-_LOWEST_GUESS_HZ = 10.5  # a unit that is not stated is the one that gives 10 Hz to 10 kHz
+_MIN_GUESSED_RATE_HZ = 10.5  # a unit that is not stated is the one that gives 10 Hz to 10 kHz
 _PLAUSIBLE_HZ = (50, 100_000)
-_JITTER_S = 0.1
-_LONG_STEP = 15
-_CATCH_UP = 4  # late samples have caught up within so many times their delay
-_CLOCK_TOLERANCE = 0.1
+_JITTER_S = 0.1  # by which a computer's timestamps may be off without any sample being lost
+_LONG_STEP_RATIO = 15  # of a suspiciously long step to the 90th percentile of the steps
+_CATCH_UP_RATIO = 4  # late samples must have caught up within this many times their delay
+_CLOCK_TOLERANCE = 0.1  # relative, between a stated rate and that of the timestamps
 
 
 def stated_rate(table: Table, channels: list[Column]) -> float | None:
@@ -43,7 +47,10 @@ def stated_rate(table: Table, channels: list[Column]) -> float | None:
 def find_rate(
     table: Table, roles: dict[Column, str], channels: list[Column], samples: int, reading: Reading
 ) -> float | None:
-    """The option wins over the header, and the header over a time column."""
+    """The sampling rate in Hz: from `reading.rate_hz`, else the header, else a time column.
+
+    It is None without any. Gaps in the times or in a counter are refused.
+    """
     header, clock = stated_rate(table, channels), None
     times = _times(table, roles, channels[0], samples, reading.rate_hz or header)
     if times is not None:
@@ -80,9 +87,9 @@ def find_rate(
 
 
 def _unit_s(column: Column) -> float | None:
-    """From the column's unit, or from a word of its name such as `millis`."""
+    """A time column's unit in seconds, from its `unit` or a word of its name such as `millis`."""
     for word in [column.unit, *name_words(column.name)]:
-        for pattern, seconds in _SECONDS.items():
+        for pattern, seconds in _SECONDS_PER_UNIT.items():
             if re.fullmatch(pattern, word):
                 return seconds
     return None
@@ -91,7 +98,10 @@ def _unit_s(column: Column) -> float | None:
 def _times(
     table: Table, roles: dict[Column, str], first: Column, samples: int, known_hz: float | None
 ) -> np.ndarray | None:
-    """Seconds, from the nearest usable time column: to the left of the channels if there is one."""
+    """Each sample's time in seconds, or None if no time column is usable.
+
+    The nearest time column to the left of the channels is preferred.
+    """
     at = table.columns.index(first)
     last = samples - (samples - 1 in table.torn)
     for column in table.columns[:at][::-1] + table.columns[at:]:
@@ -121,7 +131,7 @@ def _guessed_unit(
     for unit in (1, 1e-3, 1e-6, 1e-9):
         if 1e9 < last * unit < 4e9 and 1 <= 1 / (typical * unit) <= _PLAUSIBLE_HZ[1]:  # a date
             return unit
-    lowest = known_hz / 30 if known_hz else _LOWEST_GUESS_HZ
+    lowest = known_hz / 30 if known_hz else _MIN_GUESSED_RATE_HZ
     unit = min(1.0, 1000.0 ** -math.ceil(math.log(typical * lowest, 1000)))
     if (steps == 1).all():
         warn(
@@ -137,7 +147,7 @@ def _guessed_unit(
 
 
 def _clock_times(words: np.ndarray) -> np.ndarray:
-    """Dates with times, or times of day. The order of day and month does not matter here."""
+    """Times of day such as 12:00:01.5 as seconds, running on past midnight. Dates are ignored."""
     parts = pd.Series(words, dtype=str).str.extract(r"(?:(\d+):)?(\d\d):(\d\d(?:[.,]\d+)?)")
     with warnings.catch_warnings(action="ignore"):
         numbers = parts.fillna({0: "0"}).replace(",", ".", regex=True).to_numpy(np.float64)
@@ -161,16 +171,19 @@ def _wanders(steps: np.ndarray) -> bool:
     return bool(drift > 3 * np.ptp(usual) > 1e-3 * usual.mean())
 
 
-def _unjudged(table: Table, count: int) -> np.ndarray:
-    """The steps that say nothing of time: into a new block, and beside a torn line."""
+def _uninformative_steps(table: Table, count: int) -> np.ndarray:
+    """Indices of the steps not to judge by: the first, into a block, and beside a torn line."""
     steps = np.array([0, *(r - 1 for r in table.breaks + table.torn), *table.torn])
     return steps[(steps >= 0) & (steps < count)]
 
 
 def _steps(table: Table, times: np.ndarray) -> np.ndarray:
-    """Without those that say nothing. Devices often stamp their first sample before they start."""
+    """The steps between rows in seconds, with uninformative ones replaced by the usual step.
+
+    So is an odd first step, as devices often stamp their first sample before they start.
+    """
     steps = np.diff(times)
-    others = np.delete(steps, unjudged := _unjudged(table, len(steps)))
+    others = np.delete(steps, unjudged := _uninformative_steps(table, len(steps)))
     if (others > 0).any():
         usual = np.median(others) if _is_even(others) else others.clip(0, _JITTER_S).mean()
         if not 0 <= steps[0] <= 1.75 * max(usual, np.percentile(others, 99)):
@@ -185,13 +198,16 @@ def _steps(table: Table, times: np.ndarray) -> np.ndarray:
 
 
 def _without_backlogs(table: Table, steps: np.ndarray, known_hz: float | None) -> np.ndarray:
-    """Even out each stall after which the waiting samples arrive at once. It has lost none."""
+    """The steps, evened out where a stall is followed by a burst that makes up for it.
+
+    The samples only waited in a buffer, so none is lost.
+    """
     usual, long = np.percentile(steps[steps > 0], [50, 90])
-    stalled = steps > min(max(_JITTER_S, 3 * usual), _LONG_STEP * long)
+    stalled = steps > min(max(_JITTER_S, 3 * usual), _LONG_STEP_RATIO * long)
     if not stalled.any() or steps.min() < -_JITTER_S:
         return steps
     times = np.concatenate([[0], steps.cumsum()])
-    period = _period_between(times, stalled)
+    period = _sample_period_s(times, stalled)
     if known_hz and period * known_hz < 0.5:  # all samples come in bursts
         period = 1 / known_hz
     if period <= 0:
@@ -200,7 +216,7 @@ def _without_backlogs(table: Table, steps: np.ndarray, known_hz: float | None) -
     for at in np.flatnonzero(stalled).tolist():
         if at < done:
             continue
-        after = delay[at + 1 : at + 2 + int(_CATCH_UP * steps[at] / period)] - delay[at]
+        after = delay[at + 1 : at + 2 + int(_CATCH_UP_RATIO * steps[at] / period)] - delay[at]
         if after.min() < min(_JITTER_S, steps[at] / 4):
             done = at + 1 + int((after <= max(after.min(), 0) + period / 2).argmax())
             late.append((at, steps[at]))
@@ -214,8 +230,8 @@ def _without_backlogs(table: Table, steps: np.ndarray, known_hz: float | None) -
     return steps
 
 
-def _period_between(times: np.ndarray, stalled: np.ndarray) -> float:
-    """The seconds a sample that hold for most of the time between the `stalled` steps."""
+def _sample_period_s(times: np.ndarray, stalled: np.ndarray) -> float:
+    """The sampling period in seconds that holds for most of the time between `stalled` steps."""
     stalls = np.concatenate([[0], stalled.cumsum()])
     lag = max(1, min(len(times) // 8, np.bincount(stalls).max() // 2))
     spans = np.sort((times[lag:] - times[:-lag])[stalls[lag:] == stalls[:-lag]].clip(min=0))
@@ -223,7 +239,10 @@ def _period_between(times: np.ndarray, stalled: np.ndarray) -> float:
 
 
 def _without_gaps(table: Table, steps: np.ndarray, by_device: bool, reading: Reading) -> np.ndarray:
-    """Refuse gaps. Those that are short enough to pass must not lower the rate."""
+    """The steps, with tolerated gaps replaced by the mean step, so as not to lower the rate.
+
+    A longer gap is refused.
+    """
     limit = (
         1.75 * np.median(steps) if by_device else max(_JITTER_S, 3 * np.median(steps[steps > 0]))
     )
@@ -231,7 +250,7 @@ def _without_gaps(table: Table, steps: np.ndarray, by_device: bool, reading: Rea
     if len(jumps := np.flatnonzero(abs(steps) > limit)):
         what = f"time jumps by {1000 * steps[jumps[0]]:.4g} ms"
         raise _gap(table, jumps[0] + 1, what, abs(steps).max())
-    long = steps > _LONG_STEP * np.percentile(steps[steps > 0], 90)
+    long = steps > _LONG_STEP_RATIO * np.percentile(steps[steps > 0], 90)
     if long.any() and not reading.max_gap_ms:
         warn(
             f"{table.place(int(long.argmax()) + 1)}: time jumps by {1000 * steps[long][0]:.4g} ms, "
@@ -247,7 +266,7 @@ def _check_counters(
 ) -> None:
     for column in (column for column, role in roles.items() if role == COUNTER):
         steps = np.diff(column.values[:samples])
-        steps[_unjudged(table, len(steps))] = 1
+        steps[_uninformative_steps(table, len(steps))] = 1
         lost = np.flatnonzero(steps > max(1, (reading.max_gap_ms or 0) * rate_hz / 1000))
         if len(lost) and (steps == 1).mean() > 0.9:
             what = f"{column.name} jumps by {steps[lost[0]]:g}"
@@ -267,7 +286,10 @@ def _even_rate(steps: np.ndarray) -> float:
 
 
 def arrival_rate(times: np.ndarray) -> float:
-    """The rate that holds for most of the time. Samples that had piled up take next to none."""
+    """The sampling rate in Hz that holds for most of the time, from samples' times of arrival.
+
+    Samples that had piled up arrive in next to no time, so they hardly count.
+    """
     lag = max(1, len(times) // 8)
     spans = np.sort((times[lag:] - times[:-lag]).clip(min=0))
     usual = lag / spans[np.searchsorted(spans.cumsum(), spans.sum() / 2)]

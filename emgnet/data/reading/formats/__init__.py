@@ -34,7 +34,7 @@ FORMATS: list[tuple[str, bytes, Reader]] = [
     ),
     ("XDF", rb"XDF:", streams.xdf),
 ]
-_NOT_READ = {
+_UNSUPPORTED_FORMATS = {
     rb"\xd0\xcf\x11\xe0": "an old Office file, such as .xls",
     rb"\x89PNG|\xff\xd8\xff|GIF8": "a picture",
     rb"%PDF": "a PDF",
@@ -42,7 +42,7 @@ _NOT_READ = {
     rb"7z\xbc|Rar!|BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd": "an archive other than zip or gzip",
     rb"TDSm": "a TDMS file",
 }
-_RAW = (
+_RAW_SAMPLES_HINT = (
     " Bare samples without a header can be saved so with their own type and count of channels, "
     'as in numpy.save("new.npy", numpy.fromfile(path, "int16").reshape(-1, 8)).'
 )
@@ -63,17 +63,19 @@ def read_table(source: DataFile, reading: Reading) -> Table:
 
 
 def _reader(source: DataFile, start: bytes, reading: Reading) -> tuple[str, Reader] | None:
-    """None for text."""
+    """The name and reader of a binary format, from the file's first bytes; None for text."""
     if streams.wfdb_header(source):
         return "WFDB", streams.wfdb
     for name, signature, reader in FORMATS:
         if re.match(signature, start, re.DOTALL):
             return name, reader
-    known = next((what for mark, what in _NOT_READ.items() if re.match(mark, start)), None)
+    known = next(
+        (what for mark, what in _UNSUPPORTED_FORMATS.items() if re.match(mark, start)), None
+    )
     if known or not is_text(start, reading.encoding):
         what = f"is {known}, a binary format" if known else "is a binary file in a format"
         raise EmgnetError(
-            f"{source} {what} that emgnet does not read. {EXPORT}{_RAW * (not known)}"
+            f"{source} {what} that emgnet does not read. {EXPORT}{_RAW_SAMPLES_HINT * (not known)}"
         )
     return None
 
@@ -106,7 +108,7 @@ def _read(source: DataFile, stream: IO[bytes], reading: Reading, size: int) -> T
 
 
 def _unpacked_size(source: DataFile, stream: IO[bytes], reading: Reading) -> int:
-    """Counted without keeping anything, so that the limit costs no memory."""
+    """The unpacked size of a gzipped file in bytes, counted without keeping it in memory."""
     try:
         _reader(source, start := stream.read(4096), reading)
         size = len(start)

@@ -11,16 +11,17 @@ from emgnet.data.reading.roles import EMG, LABEL, TIME, role_by_name
 from emgnet.data.reading.table import Column, Reading, Table, check_size, option
 from emgnet.data.sources import DataFile
 
-_RATE_NAME = re.compile(
+_RATE_VARIABLE = re.compile(
     r"(fs|sr|fsamp(le)?|s?rate|s?freq(uency)?|sampl\w*(rate|freq\w*))(_?hz)?", re.IGNORECASE
 )
-_NAMES_NAME = re.compile(
+_NAMES_VARIABLE = re.compile(
     r"(ch|chan|channel|col|column)s?_?(names|labels)?|names|labels?|units", re.IGNORECASE
 )
-_LABELS_OFF = 2  # samples by which labels may be shorter or longer than the signal
+_LABEL_TOLERANCE_SAMPLES = 2  # by which labels may be shorter or longer than the signal
 
 
 def the_one(source: DataFile, names: list[str], what: str) -> str:
+    """The only name in `names`, the candidates for the signal. None or several are an error."""
     if len(names) != 1:
         found = f"several {what} that could be the signal: {listing(names)}" if names else ""
         raise EmgnetError(
@@ -31,6 +32,7 @@ def the_one(source: DataFile, names: list[str], what: str) -> str:
 
 
 def known(source: DataFile, name: str, names: list[str]) -> str:
+    """`name`, as given in `data.variable`; an error if it is not among `names`."""
     if name not in names:
         raise EmgnetError(
             f"{source} has no {name} for {option('variable')}. {suggestion(name, names)}"
@@ -38,7 +40,7 @@ def known(source: DataFile, name: str, names: list[str]) -> str:
     return name
 
 
-def _short(name: str) -> str:
+def _without_struct(name: str) -> str:
     return name.rpartition(".")[2]
 
 
@@ -74,10 +76,10 @@ class _Variables:
             if (
                 array.ndim == 1
                 and array.dtype.kind in "OUS"
-                and _NAMES_NAME.fullmatch(_short(name))
+                and _NAMES_VARIABLE.fullmatch(_without_struct(name))
             ):
                 kind, texts = (
-                    "units" if _short(name).lower() == "units" else "names",
+                    "units" if _without_struct(name).lower() == "units" else "names",
                     array.astype(str),
                 )
                 if kind == "units" or len(set(texts)) == len(texts):
@@ -87,10 +89,12 @@ class _Variables:
         numeric = {n: a for n, a in self.arrays.items() if a.dtype.kind in "iuf"} | self.epochs
         if wanted:
             return [known(source, wanted, list(numeric))]
-        roles = {name: role_by_name(_short(name)) for name in numeric}
+        roles = {name: role_by_name(_without_struct(name)) for name in numeric}
         roles |= {name: None for name in self.epochs if roles[name] == LABEL}  # such as "trials"
         roles |= {
-            name: None for name, a in numeric.items() if _short(name) in "xX" and np.ndim(a[0])
+            name: None
+            for name, a in numeric.items()
+            if _without_struct(name) in "xX" and np.ndim(a[0])
         }
         alike = [n for n, a in numeric.items() if n in self.epochs or not _only_rises(a)]
         names = [n for n in alike if roles[n] == EMG] or [n for n in alike if not roles[n]]
@@ -108,7 +112,7 @@ class _Variables:
         rates = {
             n: v
             for n, v in self.numbers.items()
-            if _RATE_NAME.fullmatch(_short(n)) and 0 < v < np.inf
+            if _RATE_VARIABLE.fullmatch(_without_struct(n)) and 0 < v < np.inf
         }
         for scope in (signal.rpartition(".")[0], ""):  # another struct's rate is another sensor's
             if stated := {rate for name, rate in rates.items() if name.rpartition(".")[0] == scope}:
@@ -127,7 +131,7 @@ class _Variables:
 
 
 def _only_rises(array: np.ndarray) -> bool:
-    """Whether it is time, perhaps repeated for each of several trials."""
+    """Whether an array nearly always rises, as time does even if it restarts with each trial."""
     steps = np.diff(array[:10_000].astype(float), axis=0)
     return len(array) > 8 and (steps > 0).mean() > 0.97
 
@@ -161,14 +165,17 @@ def _times_of(arrays: dict[str, np.ndarray], name: str) -> list[Column]:
         Column(other, times.astype(float), role=TIME)
         for other, times in arrays.items()
         if other != name and times.shape == (len(arrays[name]),) and times.dtype.kind in "iuf"
-        if role_by_name(_short(other)) == TIME
+        if role_by_name(_without_struct(other)) == TIME
     ]
 
 
 def _signal_table(
     source: DataFile, found: _Variables, variables: dict[str, Any], reading: Reading
 ) -> Table:
-    """Arrays as long as the signal become columns. Epochs are laid end to end."""
+    """The signal as a table, with a column for each other vector of its length.
+
+    Epochs are joined end to end.
+    """
     signals, arrays = found.signals(source, reading.variable), found.arrays
     first = arrays.get(signals[0])
     if reading.trial_axis_given:
@@ -204,13 +211,15 @@ def _signal_table(
 
     columns = []
     for name, array in sorted(arrays.items(), key=lambda item: item[0] not in signals):
-        role, apart = role_by_name(_short(name)), abs(len(array) - len(arrays[signals[0]]))
-        labels_it = role == LABEL or reading.label_column in (name, _short(name)) or name == "y"
+        role, apart = role_by_name(_without_struct(name)), abs(len(array) - len(arrays[signals[0]]))
+        labels_it = (
+            role == LABEL or reading.label_column in (name, _without_struct(name)) or name == "y"
+        )
         if name in signals:
             check_size(source, array.size, array[0].size)
             own = array.ndim == 2 and name not in found.fields
             columns += found.channels(array) if own else as_columns(name, array)
-        elif array.ndim == 1 and apart <= _LABELS_OFF * labels_it:
+        elif array.ndim == 1 and apart <= _LABEL_TOLERANCE_SAMPLES * labels_it:
             columns.append(_column(name, array))
             if labels_it or array.dtype.kind in "OUS":
                 columns[-1].role = role if role not in (None, EMG) else LABEL
@@ -222,7 +231,10 @@ def _signal_table(
 
 
 def _all_columns(source: DataFile, found: _Variables, variables: dict[str, Any]) -> Table:
-    """The longest arrays, which are not a signal. A few events keep their rows."""
+    """A table of the longest arrays in a file without EMG, such as one of labels or events.
+
+    An array with a side of three or less keeps its stored orientation: it may be a few events.
+    """
     arrays = dict(found.arrays)
     for name, array in arrays.items():
         if array.ndim == 2 and len(array) <= 3 and name in variables:
@@ -233,7 +245,7 @@ def _all_columns(source: DataFile, found: _Variables, variables: dict[str, Any])
 
 
 def as_columns(name: str, array: np.ndarray) -> list[Column]:
-    """One column, or for `(time, n)` that many with numbered names."""
+    """An array as columns: one for a vector, or n with numbered names for `(time, n)`."""
     if array.ndim == 1:
         return [_column(name, array)]
     return [

@@ -1,4 +1,4 @@
-"""General-purpose containers of arrays and tables. Sizes are checked before anything is loaded."""
+"""Readers of NPY, NPZ, xlsx, MAT, HDF5 and Parquet. Sizes are checked before anything is loaded."""
 
 import math
 import re
@@ -17,14 +17,15 @@ from emgnet.data.reading.table import Reading, Table, check_size, option
 from emgnet.data.reading.text import parse_lines
 from emgnet.data.sources import GIB, DataFile, check_archive
 
-_MAX_UNPACKED = 8 * GIB
-_COMPRESSED = 15  # MAT's type of element
+_MAX_UNPACKED_BYTES = 8 * GIB
+_MAT_COMPRESSED_TYPE = 15  # the type code of a compressed element in a MAT file
 
 
 def _check_unpacked(source: DataFile, size: int) -> None:
-    if size > _MAX_UNPACKED:
+    if size > _MAX_UNPACKED_BYTES:
         raise EmgnetError(
-            f"{source} would unpack to more than the limit of {_MAX_UNPACKED // GIB} GiB. Split it."
+            f"{source} would unpack to more than the limit of {_MAX_UNPACKED_BYTES // GIB} GiB. "
+            "Split it."
         )
 
 
@@ -65,7 +66,7 @@ def zipped(source: DataFile, stream: IO[bytes], reading: Reading) -> Table:
 
 
 def _xlsx(source: DataFile, stream: IO[bytes], reading: Reading) -> Table:
-    """A sheet is read as the text that it would export to."""
+    """Read one sheet of a workbook, as if it had been exported as tab-separated text."""
     import openpyxl
 
     def lines(sheet: Any) -> Iterator[str]:
@@ -101,12 +102,12 @@ def _flatten(prefix: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _mat_bytes(stream: IO[bytes]) -> int:
-    """What the variables unpack to, which each says in its first bytes."""
+    """The unpacked size of a MAT file's variables in bytes, read from their headers."""
     order, total = "<" if stream.read(128)[-2:] == b"IM" else ">", 0
     while len(tag := stream.read(8)) == 8:
         kind, size = struct.unpack(order + "II", tag)
         end = stream.tell() + size
-        if kind == _COMPRESSED:
+        if kind == _MAT_COMPRESSED_TYPE:
             inner = zlib.decompressobj().decompress(stream.read(min(size, 4096)), 8)
             size = struct.unpack(order + "II", inner)[1]
         total += size
@@ -125,7 +126,7 @@ def mat(source: DataFile, stream: IO[bytes], reading: Reading) -> Table:
 
 
 def hdf5(source: DataFile, stream: IO[bytes], reading: Reading) -> Table:
-    """Also MAT 7.3. Data that the file only points to, in other files, is not followed."""
+    """Read HDF5 or MAT 7.3. Links to data in other files are not followed."""
     import h5py
 
     found: dict[str, Any] = {}

@@ -15,11 +15,19 @@ _LABEL_NAME = re.compile(
     r"^y(_\w+)?$|label|class|gest|target|stimul|movement|condition|trialinfo", re.I
 )
 _CHANNEL_NAME = re.compile(r"chan|^ch(_|names|labels)|electrode|muscle", re.I)
-_COUNTS = {"nbchan": "channels", "pnts": "time", "trials": "trials"}  # as EEGLAB names them
+_AXIS_SIZE_VARIABLES = {
+    "nbchan": "channels",
+    "pnts": "time",
+    "trials": "trials",
+}  # as EEGLAB names them
 
 
 class Laid(NamedTuple):
-    """The epochs end to end as `(time, channels)`, with a label for each sample under its name."""
+    """Epochs joined end to end.
+
+    `samples` is `(time, channels)`, and `breaks` the rows at which a new epoch begins. `labels` has
+    a label for each sample, under the name of the variable that gave them.
+    """
 
     samples: np.ndarray
     breaks: list[int]
@@ -45,7 +53,7 @@ def lay_out(
     numbers: dict[str, float],
     reading: Reading,
 ) -> Laid:
-    """`epochs` is a 3-D array, or a list of 2-D ones."""
+    """Join epochs end to end, with their labels. `epochs` is a 3-D array, or a list of 2-D ones."""
     sizes = (len(epochs),) if isinstance(epochs, list) else epochs.shape
     names = [name for name in label_candidates(arrays, reading) if len(arrays[name]) in sizes]
     repeating = [name for name in names if len(set(arrays[name].tolist())) < len(arrays[name])]
@@ -87,9 +95,15 @@ def _order(
     arrays: dict[str, np.ndarray],
     numbers: dict[str, float],
 ) -> list[str]:
-    """The one order that fits the labels, any stated counts, and more time than channels."""
+    """The order of a 3-D array's axes, such as trials, channels, time; an error if ambiguous.
+
+    It must fit the number of labels and any sizes that the file states. Where it states none, time
+    is taken to be longer than the number of channels.
+    """
     stated = {
-        _COUNTS[short]: v for n, v in numbers.items() if (short := n.rpartition(".")[2]) in _COUNTS
+        _AXIS_SIZE_VARIABLES[short]: v
+        for n, v in numbers.items()
+        if (short := n.rpartition(".")[2]) in _AXIS_SIZE_VARIABLES
     }
     for name, array in arrays.items():
         if (

@@ -32,7 +32,7 @@ SIGNATURE = rb'(\xef\xbb\xbf)?"?' + MARK.encode()
 
 
 class Writer:
-    """Writes a new file. Each chunk goes to the system at once, and outlasts a killed process."""
+    """Writes a new recording. Each chunk is flushed at once, so a killed process loses none."""
 
     def __init__(self, path: Path, channels: tuple[str, ...], about: dict[str, Any]) -> None:
         self._file = path.open("x", encoding="utf-8", newline="")
@@ -51,7 +51,7 @@ class Writer:
 
 
 def header(name: object, stream: IO[bytes]) -> dict[str, Any]:
-    """The first line's content, and the `channels` of the second."""
+    """The JSON of a recording's first line, with the `channels` that its second line names."""
     try:
         first, second = (stream.readline().decode("utf-8-sig") for _ in range(2))
         about: dict[str, Any] = json.loads(first.removeprefix(MARK).rstrip(",;\r\n"))
@@ -68,7 +68,7 @@ def header(name: object, stream: IO[bytes]) -> dict[str, Any]:
 
 
 def header_of(path: Path) -> dict[str, Any]:
-    """The header if the file is such a recording, and otherwise nothing."""
+    """The `header` of a file that emgnet has recorded; empty for any other file."""
     with path.open("rb") as file:
         ours = file.read(len(MARK)) == MARK.encode()
         file.seek(0)
@@ -76,7 +76,7 @@ def header_of(path: Path) -> dict[str, Any]:
 
 
 def rows_in(path: Path) -> int:
-    """The number of samples in such a recording."""
+    """The number of samples in a file that emgnet has recorded."""
     with path.open("rb") as file:
         return sum(1 for _ in file) - 2
 

@@ -1,4 +1,4 @@
-"""The binary files of recorders, which state each channel's rate and unit."""
+"""Readers of EDF, BDF, WAV, C3D and BIOPAC ACQ: binary formats that state their sampling rates."""
 
 import io
 import logging
@@ -23,7 +23,7 @@ from emgnet.data.sources import DataFile
 
 Event = tuple[float, float | None, str]  # start and perhaps duration, in seconds, and text
 
-_UNSET_SIZE = 0x7FFF_0000  # and above: what a WAV's header says while it is being written
+_WAV_UNSET_SIZE = 0x7FFF_0000  # a size from this up is a placeholder in an unfinished header
 
 # ezc3d is native code, which a damaged file can crash or keep busy, so it runs in a process apart.
 _C3D_SCRIPT = """
@@ -41,7 +41,7 @@ numpy.savez(
 
 
 def add_labels(table: Table, name: str, events: Iterable[Event], times: np.ndarray) -> None:
-    """Events become the table's labels. One without a duration lasts until the next."""
+    """Add a label column made from events. If none has a duration, each lasts until the next."""
     words = np.full(len(times), None, object)
     events = sorted(events, key=lambda event: event[0])
     timed = [event for event in events if event[1]]
@@ -63,7 +63,10 @@ def add_labels(table: Table, name: str, events: Iterable[Event], times: np.ndarr
 
 @contextmanager
 def complaints_raised(library: str) -> Iterator[None]:
-    """For libraries that only log that a file is damaged, and go on."""
+    """Raise a `ValueError` after the block if `library` has logged an error in it.
+
+    Some libraries only log that a file is damaged, and go on.
+    """
     records: list[logging.LogRecord] = []
     handler, logger = logging.Handler(logging.ERROR), logging.getLogger(library)
     handler.emit = records.append  # type: ignore[assignment, method-assign]
@@ -80,11 +83,11 @@ def complaints_raised(library: str) -> Iterator[None]:
 def edf(source: DataFile, stream: IO[bytes], reading: Reading) -> Table:
     import edfio
 
-    content, notes = _whole_records(source, stream)
+    content, notes = _repaired_edf(source, stream)
     with warnings.catch_warnings(action="error", category=UserWarning):
         read: Any = edfio.read_bdf if content[0] == 0xFF else edfio.read_edf
         file = read(content, header_encoding="latin-1")
-    if file.reserved[3:5] == "+D" and not _follow_on(file):
+    if file.reserved[3:5] == "+D" and not _records_are_contiguous(file):
         raise EmgnetError(f"{source} has gaps between its records. Export each part alone.")
     columns = [
         Column(
@@ -104,8 +107,11 @@ def edf(source: DataFile, stream: IO[bytes], reading: Reading) -> Table:
     return table
 
 
-def _whole_records(source: DataFile, stream: IO[bytes]) -> tuple[bytes, list[str]]:
-    """The file with its true count of records, which may be -1, and without spare bytes."""
+def _repaired_edf(source: DataFile, stream: IO[bytes]) -> tuple[bytes, list[str]]:
+    """An EDF's bytes with the true count of records and no trailing bytes, and any notes.
+
+    The header of an unfinished file gives the count as -1.
+    """
     head = stream.read(256)
     signals, stated, width = int(head[252:]), int(head[236:244]), 2 + (head[0] == 0xFF)
     head += stream.read(256 * signals)
@@ -124,7 +130,7 @@ def _whole_records(source: DataFile, stream: IO[bytes]) -> tuple[bytes, list[str
     return content, [f"{source}: {spare} bytes after its last record are not read."] * bool(spare)
 
 
-def _follow_on(file: Any) -> bool:
+def _records_are_contiguous(file: Any) -> bool:
     """Whether each record starts as the last ends, within half a sample."""
     marks = file._timekeeping_signal.digital.reshape(file.num_data_records, -1)
     onsets = np.array([float(record.tobytes().partition(b"\x14")[0]) for record in marks])
@@ -136,7 +142,7 @@ def wav(source: DataFile, stream: IO[bytes], reading: Reading) -> Table:
     from scipy.io import wavfile
 
     check_size(source, source.size // 4)
-    stream, notes = _whole_frames(source, stream)
+    stream, notes = _repaired_wav(source, stream)
     with warnings.catch_warnings(action="ignore"):  # of chunks that it does not know
         warnings.filterwarnings("error", "Reached EOF")
         rate_hz, samples = wavfile.read(stream)
@@ -145,8 +151,11 @@ def wav(source: DataFile, stream: IO[bytes], reading: Reading) -> Table:
     return Table(str(source), columns, rate_hz, notes=notes)
 
 
-def _whole_frames(source: DataFile, stream: IO[bytes]) -> tuple[IO[bytes], list[str]]:
-    """The WAV with its true sizes. Recorders miscount them a little, or never fill them in."""
+def _repaired_wav(source: DataFile, stream: IO[bytes]) -> tuple[IO[bytes], list[str]]:
+    """A WAV stream with the true sizes in its header, and any notes.
+
+    Recorders miscount the sizes a little, or never fill them in.
+    """
     head, size = stream.read(4096), stream.seek(0, 2)
     stream.seek(0)
     at, frame = 12, 1
@@ -156,7 +165,7 @@ def _whole_frames(source: DataFile, stream: IO[bytes]) -> tuple[IO[bytes], list[
             frame = struct.unpack_from("<H", head, at + 20)[0]
         elif kind == b"data":
             present = size - at - 8
-            unset = stated == 0 or stated >= _UNSET_SIZE > size
+            unset = stated == 0 or stated >= _WAV_UNSET_SIZE > size
             if not unset and stated - present > max(64, stated // 100):
                 raise ValueError(f"it is truncated, with {present} of its {stated} bytes")
             kept = (present if unset else min(stated, present)) // frame * frame
@@ -172,7 +181,7 @@ def _whole_frames(source: DataFile, stream: IO[bytes]) -> tuple[IO[bytes], list[
 
 
 def c3d(source: DataFile, stream: IO[bytes], reading: Reading) -> Table:
-    """The analog channels."""
+    """Read the analog channels of a C3D file."""
     _check_c3d(source, stream)
     if not find_spec("ezc3d"):
         raise ModuleNotFoundError(name="ezc3d")

@@ -17,7 +17,7 @@ from emgnet.data.sources import DataFile
 
 
 def _text(node: Any, *path: str) -> Any:
-    """What pyxdf has made of an XML element, or "" if there is none."""
+    """The content at `path` in XML that pyxdf has parsed, or "" if there is none."""
     for key in path:
         node = node.get(key) if isinstance(node, dict) else ""
         node = node[0] if isinstance(node, list) and node else node
@@ -25,7 +25,7 @@ def _text(node: Any, *path: str) -> Any:
 
 
 def _by_name(streams: list[Any]) -> dict[str, Any]:
-    """Streams that share a name are called `name/type`, and if they share that, `name/type/2`."""
+    """The streams by unique names: `name`, or if need be `name/type` or `name/type/2`."""
     names = [_text(stream, "info", "name") for stream in streams]
     names = [
         f"{name}/{_text(stream, 'info', 'type')}" if names.count(name) > 1 else name
@@ -53,7 +53,7 @@ def _columns(stream: Any, prefix: str = "") -> list[Column]:
 
 
 def xdf(source: DataFile, stream: IO[bytes], reading: Reading) -> Table:
-    """The EMG's stream, labelled by the stream of markers."""
+    """Read the EMG stream of an XDF file, with its marker streams as labels."""
     import pyxdf
 
     check_size(source, source.size // 8)
@@ -102,7 +102,7 @@ def wfdb_header(source: DataFile) -> DataFile | None:
 
 
 def wfdb(source: DataFile, stream: IO[bytes], reading: Reading) -> Table:
-    """The library wants a folder, so the record's files are copied to one."""
+    """Read a WFDB record, from a temporary copy of its files, as the library needs a folder."""
     import wfdb as library
 
     header = wfdb_header(source)

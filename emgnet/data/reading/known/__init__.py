@@ -1,4 +1,4 @@
-"""Text formats that announce themselves. Each reader takes what the format states."""
+"""Text exports of particular devices and programs, recognised by their first lines."""
 
 import re
 from collections.abc import Callable
@@ -10,7 +10,8 @@ from emgnet.data.reading.table import Table
 
 Reader = Callable[[Document], Table | None]
 
-# A signature is looked for in the first lines. A reader may still find that the file is another's.
+# Each format's name, a regex to look for in the first lines, and its reader. A reader returns None
+# if the file turns out not to be of its format.
 FORMATS: list[tuple[str, str, Reader]] = [
     ("Delsys Trigno Discover", r"Collection Length \(seconds\)|sensor mode: ", delsys.discover),
     ("Delsys EMGworks", r"^\W*Label: .*Sampling frequency|^\W*X ?\[s\]", delsys.emgworks),

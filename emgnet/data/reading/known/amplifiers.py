@@ -8,23 +8,26 @@ from emgnet.data.reading.document import Document, cell
 from emgnet.data.reading.roles import EMG, SENSOR, TIME, assign_roles, emg_columns, role_by_name
 from emgnet.data.reading.table import NO_VALUES, VOLTAGES, Column, Table, option
 
-_SECONDS = {"": 1, "s": 1, "sec": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6}
+_SECONDS_PER_UNIT = {"": 1, "s": 1, "sec": 1, "ms": 1e-3, "msec": 1e-3, "us": 1e-6, "usec": 1e-6}
 _DERIVED = re.compile(r"integ|\brms\b|rectif|envelope|\biemg", re.IGNORECASE)
 
 
 def _rate(period: str) -> float | None:
-    """From a sample's period, such as `0.5 msec`."""
+    """The sampling rate in Hz, from a sampling period such as `0.5 msec`."""
     match = re.search(
         r"(\d[\d.,]*(?:e[-+]?\d+)?)\s*([a-z]*)", re.sub("Â?[µμ]", "u", period).lower()
     )
-    if not match or match[2] not in _SECONDS or len(re.findall("[.,]", match[1])) > 1:
+    if not match or match[2] not in _SECONDS_PER_UNIT or len(re.findall("[.,]", match[1])) > 1:
         return None
-    seconds = float(match[1].replace(",", ".")) * _SECONDS[match[2]]
+    seconds = float(match[1].replace(",", ".")) * _SECONDS_PER_UNIT[match[2]]
     return float(f"{1 / seconds:.7g}") if seconds else None
 
 
 def describe(columns: list[Column], descriptions: list[str]) -> None:
-    """Set each channel's sensor from a text on it. What is computed from EMG is not EMG."""
+    """Set each column's `sensor` from its description in the file.
+
+    Beside raw EMG, a column that is computed from it, such as its RMS, is marked as not EMG.
+    """
     raw = any(role_by_name(text) == EMG and not _DERIVED.search(text) for text in descriptions)
     for column, text in zip(columns, descriptions, strict=True):
         if raw and _DERIVED.search(text):
@@ -34,7 +37,7 @@ def describe(columns: list[Column], descriptions: list[str]) -> None:
 
 
 def note_choice(document: Document, table: Table) -> Table:
-    """Say which channels are taken, where the file calls none of them EMG."""
+    """Add a note on which channels are taken, if the file calls none of them EMG."""
     if not document.reading.channels:
         taken = emg_columns(assign_roles(table))
         if taken and not any(role_by_name(c.sensor or c.name) == EMG for c in taken):
@@ -51,7 +54,7 @@ def _keyed(rows: list[list[str]]) -> dict[str, list[str]]:
 
 
 def _labchart_channels(keys: dict[str, list[str]]) -> list[tuple[str, str]]:
-    """Titles and units. A unit of `*` is that of the channel's range."""
+    """Each channel's title and unit. A unit of `*` means the unit of the channel's range."""
     units, ranges = keys.get("unitname=", []), keys.get("range=", [])
     return [
         (title, cell(units, i).strip("*") or re.sub(r"^[^a-zA-Zµμ]*", "", cell(ranges, i)))
@@ -60,7 +63,10 @@ def _labchart_channels(keys: dict[str, list[str]]) -> list[tuple[str, str]]:
 
 
 def labchart(document: Document) -> Table | None:
-    """`Key=` lines, which each block repeats. Comments stand in an extra last cell."""
+    """Read a LabChart export.
+
+    Its header is `Key=` lines, which each block repeats. Comments stand in an extra last cell.
+    """
     rows = document.rows
     keyed = [i for i, (_, row) in enumerate(rows[:20]) if cell(row, 0).endswith("=")]
     end = max(keyed, default=0) + 1
@@ -87,7 +93,11 @@ def labchart(document: Document) -> Table | None:
 
 
 def biopac(document: Document) -> Table | None:
-    """The period, each channel's description and unit, `CH1`..., and perhaps their lengths."""
+    """Read a BIOPAC text export.
+
+    Its header has the sampling period, each channel's description and unit, the names `CH1`..., and
+    perhaps the channels' lengths.
+    """
     texts = [(at, " ".join(row)) for at, row in document.rows]
     period = next((document.first[at] for at, text in texts if "sec/sample" in text.lower()), "")
     top, count = next(
@@ -134,7 +144,10 @@ def biopac(document: Document) -> Table | None:
 
 
 def noraxon(document: Document) -> Table:
-    """A row of keys and one of values above the table; older versions have `Frequency` lines."""
+    """Read a Noraxon export.
+
+    A row of keys and one of values stand above the table; older versions have `Frequency` lines.
+    """
     rows = document.rows
     at = next((i for i, (_, row) in enumerate(rows[:-3]) if "begin_time" in row), None)
     if at is None:

@@ -9,16 +9,21 @@ from emgnet.data.reading.roles import COUNTER, EMG, LABEL, SENSOR, TIME
 from emgnet.data.reading.table import NO_VALUES, Column, Table, option
 from emgnet.data.reading.timing import arrival_rate
 
-_ARRIVAL = "time of arrival"  # in bursts, so the counter tells more of lost samples
+# The role of timestamps that are not used: samples arrive in bursts, so the counter shows lost ones
+# better.
+_ARRIVAL_ROLE = "time of arrival"
 
-# BrainFlow's rows → EXG channels, which follow the counter: Ganglion, Cyton, Ganglion over WiFi,
-# and Cyton with Daisy. Early versions lack the last row, the marker.
-_BRAINFLOW = {15: 4, 24: 8, 25: 4, 32: 16}
-_BRAINFLOW_RATES = np.array([125, 200, 250, 500, 1000, 1600, 2000])
+# Columns in a BrainFlow file → signal channels, which follow the counter: Ganglion, Cyton, Ganglion
+# over WiFi, and Cyton with Daisy. Early versions lack the last column, the marker.
+_BRAINFLOW_CHANNELS = {15: 4, 24: 8, 25: 4, 32: 16}
+_BRAINFLOW_RATES_HZ = np.array([125, 200, 250, 500, 1000, 1600, 2000])
 
 
 def shimmer(document: Document) -> Table | None:
-    """Names such as `EMG_CH1_24BIT_CAL` above units. Calibrated channels win over raw ones."""
+    """Read a Shimmer export, with names such as `EMG_CH1_24BIT_CAL` above a row of units.
+
+    If it has both calibrated and raw channels, the calibrated ones are taken.
+    """
     channel = re.compile(r"(EMG|EXG ?\d).CH ?\d(.\d\d ?BIT)?(.(UN)?CAL)?$", re.IGNORECASE)
     at, names = next(((at, r) for at, r in document.rows if any(map(channel.search, r))), (0, []))
     if not names:
@@ -42,7 +47,10 @@ def shimmer(document: Document) -> Table | None:
 
 
 def openbci(document: Document) -> Table:
-    """A counter, 4, 8 or 16 channels in µV, then other sensors. Old versions name no column."""
+    """Read an OpenBCI file: a counter, 4, 8 or 16 channels in µV, then other sensors.
+
+    Old versions name no column.
+    """
     table = document.guessed()
     columns = table.columns
     if named := [column for column in columns if re.match("E[EXM]G", column.name)]:
@@ -63,7 +71,7 @@ def openbci(document: Document) -> Table:
         if "Marker" in column.name:
             column.role = LABEL
         elif "Timestamp" in column.name:
-            column.role = _ARRIVAL if table.rate_hz else TIME
+            column.role = _ARRIVAL_ROLE if table.rate_hz else TIME
     return table
 
 
@@ -75,18 +83,24 @@ def _fix_roles(table: Table, emg: list[Column]) -> None:
         table.columns[0].role = COUNTER
 
 
-def _is_dated(document: Document, column: int) -> bool:
+def _is_unix_time(document: Document, column: int) -> bool:
     """Whether most of a column's first cells are Unix times in seconds."""
     values = [document.dialect.number(cell(row, column)) or 0 for _, row in document.rows[:50]]
     return bool(1e9 < np.median(values) < 4e9)
 
 
 def brainflow(document: Document) -> Table | None:
-    """No header: the number of columns tells the board, and the times of arrival its rate."""
+    """Read a BrainFlow file.
+
+    It has no header: the number of columns tells the board, and the timestamps its rate.
+    """
     number = document.dialect.number
     cells = [row for _, row in document.rows[:50]]
     width = sorted(map(len, cells))[len(cells) // 2]
-    rows = next((n for n in _BRAINFLOW if width in (n, n - 1) and _is_dated(document, n - 2)), None)
+    rows = next(
+        (n for n in _BRAINFLOW_CHANNELS if width in (n, n - 1) and _is_unix_time(document, n - 2)),
+        None,
+    )
     if rows is None or any(sum(number(c) is None for c in row) > width / 2 for row in cells):
         return None  # a file that names its columns is not BrainFlow's own
     counter = np.array([number(row[0]) or 0 for row in cells if len(row) == width])
@@ -97,10 +111,10 @@ def brainflow(document: Document) -> Table | None:
     table = document.guessed()
     if len(table.columns) not in (rows, rows - 1):
         return table
-    _fix_roles(table, table.columns[1 : 1 + _BRAINFLOW[rows]])
+    _fix_roles(table, table.columns[1 : 1 + _BRAINFLOW_CHANNELS[rows]])
     table.notes.append(
         f"{table.source} has no header, and the shape of a BrainFlow file: columns 2 to "
-        f"{_BRAINFLOW[rows] + 1} are taken. For others, set {option('channels')}."
+        f"{_BRAINFLOW_CHANNELS[rows] + 1} are taken. For others, set {option('channels')}."
     )
     times = table.columns[rows - 2]
     for column, role in zip(table.columns[rows - 2 :], (TIME, LABEL), strict=False):
@@ -108,9 +122,12 @@ def brainflow(document: Document) -> Table | None:
     known = times.values[np.isfinite(times.values)]
     if len(known) > 2 and known[-1] > known[0]:
         for measured in (arrival_rate(known), (len(known) - 1) / (known[-1] - known[0])):
-            errors = abs(_BRAINFLOW_RATES / measured - 1)
+            errors = abs(_BRAINFLOW_RATES_HZ / measured - 1)
             if errors.min() < 0.08:
-                table.rate_hz, times.role = float(_BRAINFLOW_RATES[errors.argmin()]), _ARRIVAL
+                table.rate_hz, times.role = (
+                    float(_BRAINFLOW_RATES_HZ[errors.argmin()]),
+                    _ARRIVAL_ROLE,
+                )
                 break
     return table
 
@@ -123,7 +140,7 @@ def _listed(text: str, key: str) -> list[str]:
 
 
 def opensignals(document: Document) -> Table:
-    """A JSON header lists each device's columns, and the sensor on each analog one."""
+    """Read an OpenSignals file, whose JSON header names the columns and each one's sensor."""
     table = document.guessed()
     text = " ".join(document.preamble)
     names = _listed(text, "column")

@@ -11,14 +11,14 @@ from emgnet.data.reading.table import NO_VALUES, Column, Table, rate_in
 
 
 def _role(name: str) -> str:
-    """By the channel's own name, which follows the sensor's and a colon."""
+    """A column's role, from its name. In `sensor: channel`, only the channel's part can say EMG."""
     if re.search(r"Time Series|^X( #\d+)?$", name, re.IGNORECASE):
         return TIME
     return EMG if "EMG" in name.rpartition(":")[2].upper() else SENSOR
 
 
 def _mark_torn(table: Table) -> Table:
-    """Mark the torn lines that the empty cells of ended columns hide from a count of cells.
+    """Mark torn lines, which counting cells cannot find here, as slower columns end early.
 
     A line that has lost its only value is blank. One whose cells have shifted has a value in a
     column that has ended.
@@ -47,7 +47,10 @@ def _mark_torn(table: Table) -> Table:
 
 
 def discover(document: Document) -> Table | None:
-    """Rows of sensors, modes, channels and rates. Version 2 gives each channel a time column."""
+    """Read a Trigno Discover export, headed by rows of sensors, modes, channels and rates.
+
+    Version 2 gives each channel a time column.
+    """
     rows = document.rows
     at = next(
         (i for i, (_, row) in enumerate(rows) if any(c.lower().endswith("hz") for c in row)), 0
@@ -67,7 +70,7 @@ def discover(document: Document) -> Table | None:
 
 
 def emgworks(document: Document) -> Table:
-    """A line above the table gives each channel's rate and unit, and `X[s]` its times."""
+    """Read an EMGworks export. Lines above it give rates and units, and `X[s]` columns times."""
     table = _mark_torn(document.guessed())
     if any(":" in column.name and _role(column.name) == EMG for column in table.columns):
         for column in table.columns:
@@ -76,7 +79,7 @@ def emgworks(document: Document) -> Table:
 
 
 def api(document: Document) -> Table | None:
-    """A row of sensors, then one of channels with the rate in brackets."""
+    """Read a Delsys API export: a row of sensors, then one of channels with rates in brackets."""
     pattern = re.compile(r"(.*?) ?\((\d+(?:[.,]\d+)?)\)")
     for at, names in document.rows:
         found = [pattern.fullmatch(name) for name in names]

@@ -34,7 +34,7 @@ def _table_lines(lines: Iterator[str], following: list[str]) -> Iterator[str]:
 
 
 def vicon(document: Document) -> Table:
-    """Below the title come the rate, then rows of devices, channels and units."""
+    """Read the `Devices` table. Its title is followed by the rate, devices, channels and units."""
     source = document.source
     lines: Iterator[str] = chain(document.first, document.rest)
     titles = enumerate(map(_title, lines), 1)
@@ -64,7 +64,10 @@ def vicon(document: Document) -> Table:
 
 
 def _columns(devices: list[str], names: list[str], units: list[str]) -> list[Column]:
-    """`Device - Output` stands above the first channel of each output."""
+    """The table's columns, from its three header rows.
+
+    In `devices`, `Device - Output` stands only above the first channel of each output.
+    """
     outputs = [""]
     for i in range(len(names)):
         outputs.append(cell(devices, i) or outputs[-1])
