@@ -65,7 +65,7 @@ def server(monkeypatch):
 
     A path in `cut` loses its connection halfway, and `busy[path]` counts answers of 503 to give.
     """
-    monkeypatch.setattr("emgnet.data.sets.download._PAUSES_S", (0, 0, 0))
+    monkeypatch.setattr("emgnet.data.sets.download._RETRY_PAUSES_S", (0, 0, 0))
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):

@@ -203,6 +203,7 @@ def _numbers(given: Any) -> np.ndarray | None:
 
 
 def _texts(name: str, given: Any, trials: int) -> list[str | None]:
+    """The argument `name` as one text for each trial; all None if it was not given."""
     if given is None:
         return [None] * trials
     values = given.tolist() if hasattr(given, "tolist") else given

@@ -21,17 +21,21 @@ from emgnet.data.sets.everyday import DailyLife
 from emgnet.data.sources import DataFile, walk
 from emgnet.data.units import NO_UNIT, channel_rows
 
-_HELD_OUT_SHARE, _GAP_S = 0.3, 1.0
-_LEAST_S = 5.0
+_HELD_OUT_SHARE = 0.3  # of the people, the recordings or the time, kept for testing
+_SPLIT_GAP_S = 1.0  # left out between the training and held-out parts of one recording
+_MIN_DURATION_S = 5.0
 
 
 @dataclass
 class Background:
-    """Recordings whose `subject` is the person, and whose `session` is the activity.
+    """Everyday activity, divided into training and held-out recordings.
+
+    A recording's `subject` is the person, and its `session` is the activity.
 
     Attributes:
-        training: What a decoder that is to be tested learns from.
-        held_out: The other people or, of one person, other recordings or their last part.
+        training: The recordings that a decoder learns from, if it is to be tested.
+        held_out: Those that it is tested on: other people's or, with one person, the last
+            recordings of each activity, or the end of its only one.
         described: Whose activity is held out, for the report.
     """
 
@@ -55,7 +59,7 @@ class Background:
             if len(own) == 1:
                 length = own[0].signal.shape[1]
                 cut = round((1 - _HELD_OUT_SHARE) * length)
-                gap = min(round(_GAP_S * own[0].rate_hz), cut // 4)
+                gap = min(round(_SPLIT_GAP_S * own[0].rate_hz), cut // 4)
                 own = [_part(own[0], 0, cut - gap), _part(own[0], cut, length)]
             count = max(1, round(_HELD_OUT_SHARE * len(own)))
             found.training += own[:-count]
@@ -78,7 +82,10 @@ def _part(recording: Recording, start: int, stop: int) -> Recording:
 
 
 def load_background(given: Any, dataset: Dataset, layout: Layout) -> Background:
-    """From a data set or its name, a path, or signals. It must be of the layout's device."""
+    """Load and divide everyday activity, from a data set or its name, a path, or signals.
+
+    It must have the rate, channels and unit of `layout`.
+    """
     if isinstance(given, str) and given == DailyLife.name and not Path(given).exists():
         given = DailyLife()
     if isinstance(given, Dataset):
@@ -95,10 +102,10 @@ def load_background(given: Any, dataset: Dataset, layout: Layout) -> Background:
     elif all(isinstance(one, DataFile) for one in _listed(given)):
         name, found = "the wearer's own", list(_read(given, dataset, layout))
     else:
-        name, found = "the given signals", list(_given(_listed(given), layout))
-    recordings = [_suited(recording, layout) for recording in found]
+        name, found = "the given signals", list(_from_signals(_listed(given), layout))
+    recordings = [_matched_to_layout(recording, layout) for recording in found]
     seconds = sum(b - a for r in recordings for a, b in r.stretches()) / layout.rate_hz
-    if seconds < (least := max(_LEAST_S, 6 * layout.samples / layout.rate_hz)):
+    if seconds < (least := max(_MIN_DURATION_S, 6 * layout.samples / layout.rate_hz)):
         raise EmgnetError(
             f"background ({name}) holds {seconds:.3g} s of signal. Give {least:g} s at the very "
             "least, and better some minutes."
@@ -111,7 +118,7 @@ def _listed(given: Any) -> Sequence[Any]:
     return [given] if one or not hasattr(given, "__len__") else given
 
 
-def _given(signals: Sequence[Any], layout: Layout) -> Iterator[Recording]:
+def _from_signals(signals: Sequence[Any], layout: Layout) -> Iterator[Recording]:
     for number, one in enumerate(signals):
         if not isinstance(one, Recording):
             array = Arrays.of_array(f"background[{number}]", one, layout.rate_hz, lost_allowed=True)
@@ -120,7 +127,10 @@ def _given(signals: Sequence[Any], layout: Layout) -> Iterator[Recording]:
 
 
 def _read(sources: Iterable[DataFile], dataset: Dataset, layout: Layout) -> Iterator[Recording]:
-    """Files are read as the data's are. An activity is named by its files, without numbers."""
+    """Recordings from files, read with the data set's own reading options.
+
+    A recording's activity is its file's name without the numbers.
+    """
     from emgnet.data.reading.signal_file import SignalFile, unit_of
 
     keys = ("channels", "variable", "encoding", "decimal", "max_gap_ms", "samples_per_row")
@@ -151,8 +161,11 @@ def _read(sources: Iterable[DataFile], dataset: Dataset, layout: Layout) -> Iter
         warn(f"{listing(unrated, 3)} gives no rate, and is taken at {layout.rate_hz:g} Hz.")
 
 
-def _suited(recording: Recording, layout: Layout) -> Recording:
-    """With the layout's channels in order. Another rate, unit or channel count is refused."""
+def _matched_to_layout(recording: Recording, layout: Layout) -> Recording:
+    """The recording with its channels in the layout's order, and without labels.
+
+    Another rate, unit or number of channels is refused.
+    """
     rows = channel_rows(recording.channels, layout.channels)
     if abs(recording.rate_hz / layout.rate_hz - 1) > RATE_TOLERANCE:
         cause = f"is sampled at {recording.rate_hz:g} Hz, but the gestures at {layout.rate_hz:g}"
@@ -175,7 +188,7 @@ def _suited(recording: Recording, layout: Layout) -> Recording:
 
 
 def sampled(recordings: list[Recording], layout: Layout, most: int) -> list[Recording]:
-    """With evenly spread segments of one window each, `most` of them or fewer in all."""
+    """The recordings with at most `most` evenly spread background segments, of one window each."""
     starts = [[s for a, b in r.stretches() for s in layout.starts(a, b)] for r in recordings]
     stride = max(1, -(-sum(map(len, starts)) // most))
     reach = layout.samples + layout.step - 1  # so that it can be cut at any offset

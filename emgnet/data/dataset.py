@@ -16,7 +16,7 @@ from emgnet.data.preprocess import Filters
 from emgnet.data.recording import Recording
 from emgnet.data.sources import DataFile, walk, without_copies
 
-_UNFINISHED = ".download-unfinished"
+_UNFINISHED_MARKER = ".download-unfinished"
 
 
 class Dataset(Settings):
@@ -108,14 +108,17 @@ class Dataset(Settings):
         are missing if the folder is empty or such a download broke off, and otherwise none.
         """
         present = set(present)
-        if present and self.subjects is None and not (self.folder / _UNFINISHED).exists():
+        if present and self.subjects is None and not (self.folder / _UNFINISHED_MARKER).exists():
             return []
         wanted = chosen("subjects", self.subjects, sorted({*published, *present}, key=natural))
         return [subject for subject in wanted if subject not in present]
 
-    def _complete(self, found: dict[str, list[DataFile]]) -> dict[str, list[DataFile]]:
-        """Download what is absent. A mark in the folder outlasts an attempt that breaks off."""
-        mark, everyone = self.folder / _UNFINISHED, self.subjects is None
+    def _download_missing(self, found: dict[str, list[DataFile]]) -> dict[str, list[DataFile]]:
+        """Download the wanted subjects that `found` lacks, and return each subject's files.
+
+        If a download of all subjects breaks off, a marker file stays, so that the next run goes on.
+        """
+        mark, everyone = self.folder / _UNFINISHED_MARKER, self.subjects is None
         if everyone and not found and type(self).download is not Dataset.download:
             with suppress(OSError):  # the download itself will say why it cannot write
                 self.folder.mkdir(parents=True, exist_ok=True)
@@ -177,7 +180,7 @@ class Dataset(Settings):
     @cached_property
     def files(self) -> dict[str, list[DataFile]]:
         """The files of the chosen subjects, downloaded first if need be."""
-        found = self._complete(self.find())
+        found = self._download_missing(self.find())
         if not found:
             state = f"holds no {self.name} recordings" if self.folder.exists() else "does not exist"
             raise EmgnetError(

@@ -1,4 +1,4 @@
-"""Saying a message once for all the files that it concerns."""
+"""Merging warnings and errors that repeat for many files into one message."""
 
 import re
 import warnings
@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from emgnet.core.errors import EmgnetError, EmgnetWarning, listing, warn
 
-_MOST_MISTAKES = 8
+_MAX_ERRORS_SHOWN = 8
 
 
 def merged(messages: Iterable[str], sources: Iterable[str]) -> list[str]:
@@ -20,7 +20,7 @@ def merged(messages: Iterable[str], sources: Iterable[str]) -> list[str]:
     for message in messages:
         file = names.search(message)
         key = re.sub(r"\d[\d.]*", "0", names.sub("", message)) if file else message
-        if file and file[0] in groups.get(key, ()):  # a second remark on one file is news
+        if file and file[0] in groups.get(key, ()):  # two messages on one file stay apart
             key = message
         groups.setdefault(key, {})[file[0] if file else ""] = message
     return [
@@ -44,7 +44,7 @@ def merged_warnings(sources: Iterable[str]) -> Iterator[None]:
 
 
 class Mistakes(list[str]):
-    """Refusals that are collected, so that all can be reported together."""
+    """Messages of `EmgnetError`s, collected so that all can be reported together."""
 
     @contextmanager
     def noted(self) -> Iterator[None]:
@@ -56,5 +56,7 @@ class Mistakes(list[str]):
     def refuse(self, sources: Iterable[str] = ()) -> None:
         """Raise one error for all of them, if there are any."""
         if found := merged(self, sources):
-            more = [f"And {len(found) - _MOST_MISTAKES} more."] * (len(found) > _MOST_MISTAKES)
-            raise EmgnetError(" Also: ".join(found[:_MOST_MISTAKES] + more))
+            more = [f"And {len(found) - _MAX_ERRORS_SHOWN} more."] * (
+                len(found) > _MAX_ERRORS_SHOWN
+            )
+            raise EmgnetError(" Also: ".join(found[:_MAX_ERRORS_SHOWN] + more))

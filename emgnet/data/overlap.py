@@ -9,13 +9,14 @@ T = TypeVar("T", bound=Hashable)
 
 
 class Overlaps(Generic[T]):
-    """Takes a data set a subject at a time, and keeps little of the earlier subjects' signals.
+    """Finds the pieces of signal that share samples, taking a data set one subject at a time.
 
     Within a subject, any shared run of about 100 samples is found, and one of 12 to 20 where a
-    trial begins or ends. Between subjects, the start, middle and end of a trial are looked for.
+    trial begins or ends. To save memory, only the start, middle and end of earlier subjects' trials
+    are kept and looked for.
 
     Attributes:
-        groups: The owners of the pieces that share one run of samples.
+        groups: For each shared run of samples, the keys (such as trials) of the pieces with it.
     """
 
     def __init__(self) -> None:
@@ -38,6 +39,6 @@ class Overlaps(Generic[T]):
 
 
 def _some_channels(signal: np.ndarray) -> np.ndarray:
-    """1, 2, 4 or 8 of them, spread over all."""
+    """1, 2, 4 or 8 evenly spaced channels of the signal, as many as it has enough for."""
     count = min(8, 1 << (len(signal).bit_length() - 1))
     return signal[:: len(signal) // count][:count]

@@ -1,31 +1,43 @@
-"""Recordings that are labelled as one held gesture, but hold much rest."""
+"""Detecting recordings that are labelled as one held gesture, but contain much rest."""
 
 import numpy as np
 
-_BLOCK_S, _LEAST_SAMPLES, _LEAST_BLOCKS = 0.1, 4, 15
-_CONTRAST = 4.0  # of the active level to the resting one
-_NEAR_REST, _NEAR_REST_SHARE = 2.0, 0.2  # times the resting level; of the way to the active one
-_MUCH = 1 / 3
-_LEAST_PAUSE = 3  # blocks
+_BLOCK_S = 0.1  # the signal's amplitude is measured in blocks of this length
+_MIN_BLOCK_SAMPLES = 4
+_MIN_BLOCKS = 15
+_MIN_ACTIVE_TO_REST_RATIO = 4.0  # of amplitudes, for a contraction to stand out from rest
+# A block is rest if its amplitude is within this factor of the resting one, or within this share of
+# the way from the resting amplitude to the active one.
+_QUIET_TO_REST_RATIO = 2.0
+_QUIET_SHARE_OF_RANGE = 0.2
+_MIN_REST_SHARE = 1 / 3
+_MIN_PAUSE_BLOCKS = 3  # of rest after a contraction
 
 
 def pause_share(signal: np.ndarray, rate_hz: float) -> float:
-    """The share of `(channels, time)` that is rest, if over a third is and a contraction ends.
+    """The share of a `(channels, time)` signal that is rest, or 0 if that is no cause to warn.
 
-    Otherwise 0: a held gesture and plain rest have no contrast, and a ramp does not return to rest.
+    It is a cause if over a third is rest, and rest follows a contraction. A held gesture and plain
+    rest give 0, as their amplitude is even. So does a rising effort, which never returns to rest.
     """
-    size = max(_LEAST_SAMPLES, round(_BLOCK_S * rate_hz))
+    size = max(_MIN_BLOCK_SAMPLES, round(_BLOCK_S * rate_hz))
     count = (signal.shape[1] - 1) // size
-    if count < _LEAST_BLOCKS:
+    if count < _MIN_BLOCKS:
         return 0.0
     level = np.zeros(count)
     for channel in signal:  # differences are free of offset and drift
         level += np.abs(np.diff(channel[: count * size + 1])).reshape(count, size).mean(1)
     level = np.sort([level[:-2], level[1:-1], level[2:]], 0)[1]  # a click is no contraction
     rest, active = np.quantile(level, [0.1, 0.95])
-    if not active > _CONTRAST * rest:
+    if not active > _MIN_ACTIVE_TO_REST_RATIO * rest:
         return 0.0
-    quiet = level <= max(_NEAR_REST * rest, rest + _NEAR_REST_SHARE * (active - rest))
-    loud = np.flatnonzero(~quiet & (level > _CONTRAST * rest))
+    quiet = level <= max(
+        _QUIET_TO_REST_RATIO * rest, rest + _QUIET_SHARE_OF_RANGE * (active - rest)
+    )
+    loud = np.flatnonzero(~quiet & (level > _MIN_ACTIVE_TO_REST_RATIO * rest))
     pauses = np.diff([*quiet.cumsum()[loud], quiet.sum()])  # blocks of rest after each loud one
-    return float(quiet.mean()) if pauses.max() >= _LEAST_PAUSE and quiet.mean() > _MUCH else 0.0
+    return (
+        float(quiet.mean())
+        if pauses.max() >= _MIN_PAUSE_BLOCKS and quiet.mean() > _MIN_REST_SHARE
+        else 0.0
+    )

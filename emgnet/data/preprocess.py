@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     import numpy as np
     from torch import Tensor
 
-_USABLE_BAND = 0.95  # of the Nyquist frequency
+_MAX_SHARE_OF_NYQUIST = 0.95  # a default filter at a higher frequency is left out
 
 
 class Filters(NamedTuple):
@@ -20,8 +20,8 @@ class Filters(NamedTuple):
     mains_hz: tuple[float, ...]
 
 
-USUAL = Filters(20, 450, (50, 60))  # for recordings of which nothing is known
-_WIDE = Filters(10, 900, (50, 60))
+USUAL = Filters(20, 450, (50, 60))  # the default filters for a user's own recordings
+_WIDE_FILTERS = Filters(10, 900, (50, 60))  # replace those with `preprocess.wide`
 _UNFILTERED: dict[str, object] = dict.fromkeys(("highpass_hz", "lowpass_hz", "notch_hz"))
 
 
@@ -63,9 +63,9 @@ class Preprocess(Settings):
 
     def suited_to(self, rate_hz: float, own: Filters) -> Self:
         """A copy with `auto` replaced by the data set's filters, checked against the rate."""
-        nyquist, own = rate_hz / 2, _WIDE if self.wide and own == USUAL else own
-        low, high = (f if f and f < _USABLE_BAND * nyquist else None for f in own[:2])
-        notches = [f for f in own.mains_hz if f < _USABLE_BAND * nyquist]
+        nyquist, own = rate_hz / 2, _WIDE_FILTERS if self.wide and own == USUAL else own
+        low, high = (f if f and f < _MAX_SHARE_OF_NYQUIST * nyquist else None for f in own[:2])
+        notches = [f for f in own.mains_hz if f < _MAX_SHARE_OF_NYQUIST * nyquist]
         cutoffs = {"highpass_hz": low, "lowpass_hz": high, "notch_hz": notches}
         suited = self.replace(**{k: v for k, v in cutoffs.items() if getattr(self, k) == "auto"})
         low, high, notches = suited._cutoffs()

@@ -1,4 +1,4 @@
-"""Faults of single channels."""
+"""Finding faults in a recording, such as a flat or clipped channel, mains hum or spikes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,14 +9,17 @@ from emgnet.core.errors import listing
 from emgnet.data.names import natural
 from emgnet.data.stalls import find_stalls
 
-_CLIPPED_SHARE = 0.01
-_CLIPPED_SDS = 2.5  # by which the extreme's count exceeds the next level's; chance gives less
-_SPIKE_RATIO, _SPIKE_SHARE, _SPIKE_SAMPLES = 20, 0.01, 3
-_LEAST_HUM_RATE_HZ = 125
-_HUM_SHARE = 0.5
-_HUM_WIDTH_HZ = 1.5
-_HUM_SECONDS = 10
+_CLIPPED_SHARE = 0.01  # of a channel's samples, at its extreme value
+_CLIPPED_Z_SCORE = 2.5  # by which the count at the extreme exceeds that at the next value
+_SPIKE_RATIO = 20  # a spike is this many times further from the median than any other sample
+_MAX_SPIKE_SHARE = 0.01  # of a channel's samples
+_MAX_SPIKE_SAMPLES = 3  # a spike's length, on average
+_MIN_HUM_RATE_HZ = 125
+_HUM_SHARE = 0.5  # of the power above 20 Hz
+_HUM_WIDTH_HZ = 1.5  # on each side of 50 or 60 Hz
+_HUM_EXCERPT_S = 10  # from the middle of the recording
 
+# Each kind of fault, with its remedy.
 FAULTS = {
     "flat": "Check the electrode; the channel carries nothing.",
     "clipped": "Lower the amplifier's gain when you record again.",
@@ -27,8 +30,8 @@ FAULTS = {
     "more than the new ones do: log each sample once when you record again.",
     "frozen": "The same values kept arriving: check the radio link, the cable and the logger.",
 }
-OF_ALL_CHANNELS = ("repeated", "frozen")
-_SAID = {
+OF_ALL_CHANNELS = ("repeated", "frozen")  # the faults of whole rows, not of single channels
+_WARNING_TEMPLATES = {
     "flat": "The signal is flat on channel {}",
     "clipped": "The signal is clipped on channel {}",
     "hum": "Mains hum dominates channel {}",
@@ -98,8 +101,8 @@ def fault_warnings(faults: Sequence[Fault]) -> list[str]:
             subjects = sorted({fault.subject for fault in own} - {""}, key=natural)
             whose = f", of subject{'s' * (len(subjects) > 1)} {listing(subjects)}" * bool(subjects)
             found.append(
-                f"{_SAID[kind].format(listing(channels, 8))} in {own[0].source}{detail}{more}"
-                f"{whose}. {FAULTS[kind]}"
+                f"{_WARNING_TEMPLATES[kind].format(listing(channels, 8))} in {own[0].source}"
+                f"{detail}{more}{whose}. {FAULTS[kind]}"
             )
     return found
 
@@ -108,8 +111,8 @@ def why_no_hum_check(samples: int, rate_hz: float | None) -> str | None:
     """Why hum cannot be looked for in a recording, or None if it can."""
     if not rate_hz:
         return "the rate is unknown"
-    if rate_hz <= _LEAST_HUM_RATE_HZ:
-        return f"it needs a rate above {_LEAST_HUM_RATE_HZ} Hz"
+    if rate_hz <= _MIN_HUM_RATE_HZ:
+        return f"it needs a rate above {_MIN_HUM_RATE_HZ} Hz"
     return "it needs a recording of 1 s" if samples < rate_hz else None
 
 
@@ -144,24 +147,25 @@ def _piles_up(channel: np.ndarray) -> bool:
         return False
     others = channel[~at_top]
     beside = np.count_nonzero(others == others.max())
-    return bool(count - beside > _CLIPPED_SDS * np.sqrt(count + beside))
+    return bool(count - beside > _CLIPPED_Z_SCORE * np.sqrt(count + beside))
 
 
 def _spikes(channel: np.ndarray) -> np.ndarray:
     """The indices of a few lone samples, 20 times further from the median than all others."""
     some = np.sort(channel[:: max(1, len(channel) // 64)])
-    far, most = np.abs(channel - some[len(some) // 2]), max(3, int(_SPIKE_SHARE * len(channel)))
+    far, most = np.abs(channel - some[len(some) // 2]), max(3, int(_MAX_SPIKE_SHARE * len(channel)))
     if len(far) > 4 * most and np.count_nonzero(far > far.max() / _SPIKE_RATIO) <= most:
         top = np.sort(far)[-most - 1 :].astype(float)
         if len(gaps := np.flatnonzero((top[1:] > _SPIKE_RATIO * top[:-1]) & (top[:-1] > 0))):
             at = np.flatnonzero(far > top[gaps[0]])
-            if len(at) <= _SPIKE_SAMPLES * (1 + np.count_nonzero(np.diff(at) > 1)):
+            if len(at) <= _MAX_SPIKE_SAMPLES * (1 + np.count_nonzero(np.diff(at) > 1)):
                 return at
     return np.empty(0, int)
 
 
 def _hum_share(signal: np.ndarray, rate_hz: float) -> np.ndarray:
-    middle, half = signal.shape[1] // 2, int(_HUM_SECONDS * rate_hz / 2)
+    """For each channel, the share of its power above 20 Hz that lies at 50 Hz, or at 60 Hz."""
+    middle, half = signal.shape[1] // 2, int(_HUM_EXCERPT_S * rate_hz / 2)
     part = signal[:, max(0, middle - half) : middle + half]
     taper = np.hanning(part.shape[1]).astype(np.float32)
     power = np.abs(np.fft.rfft((part - part.mean(1, keepdims=True)) * taper)) ** 2

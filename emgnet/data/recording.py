@@ -1,4 +1,4 @@
-"""The one data type that everything after a loader sees."""
+"""`Recording`, the signal with its labelled trials that every data set is read into."""
 
 import math
 from collections import Counter
@@ -47,7 +47,8 @@ class Recording:
         unit: The signal's unit, such as `mV`; `a.u.` if unknown.
         lost: Start and stop of each run of lost samples, in order. Only there may `signal` be NaN.
             Windows that touch them are left out.
-        cues: For continuous use: what the wearer was asked to do, from the moment of asking.
+        cues: In a continuous recording, the gestures that the subject was prompted to make, each
+            from the moment of its prompt.
         targets: What to regress on, such as a force: `(outputs, time)`, sample for sample with
             `signal`, kept as float32, and NaN where a value is missing.
         outputs: The targets' names, by default "target 1", "target 2"...
@@ -144,7 +145,10 @@ def ring_of(channels: int) -> Grid:
 def grid_from(
     spec: list[int] | list[list[str]] | None, channels: Sequence[str], ring: bool | None = None
 ) -> Grid | None:
-    """From `[rows, columns]`, or from rows of channel names or of numbers from 1."""
+    """The grid that `data.grid` or `data.ring` describes; None if neither is set.
+
+    `spec` is `[rows, columns]`, or rows of channel names or of numbers from 1.
+    """
     if ring and spec:
         raise EmgnetError("data.ring and data.grid both describe the electrodes. Set one of them.")
     if ring:
@@ -183,6 +187,6 @@ def lost_spans(signal: np.ndarray) -> tuple[Span, ...]:
 
 
 def without_lost(signal: np.ndarray) -> np.ndarray:
-    """The samples that are finite on every channel, closed up: for statistics, not for decoding."""
+    """The signal with its lost samples cut out. That shifts time, so it is only for statistics."""
     kept = np.isfinite(signal).all(0)
     return signal if kept.all() else signal[:, kept]

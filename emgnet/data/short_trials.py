@@ -1,4 +1,4 @@
-"""Trials that hold no whole window."""
+"""Leaving out, or refusing, trials that are too short for one window."""
 
 import math
 
@@ -8,12 +8,18 @@ from emgnet.data.survey import Entry, Survey, by_session
 
 
 def room(entry: Entry, step: int) -> int:
-    """The longest window that a segment holds, given that windows start on multiples of `step`."""
+    """The length in samples of the longest window that fits in a segment.
+
+    Windows start at multiples of `step`, and touch no lost sample.
+    """
     return max((b - a - -a % step for a, b in entry.stretches), default=0)
 
 
 def drop_short_trials(found: Survey, layout: Layout) -> list[str]:
-    """Remove them from the survey, and return a warning. Refuse if a gesture loses too many."""
+    """Remove the segments that hold no whole window from the survey, and return any warning.
+
+    It is an error if a gesture then drops below two trials in a session, or loses its only one.
+    """
     short = [entry for entry in found.entries if room(entry, layout.step) < layout.samples]
     if not short:
         return []
@@ -35,10 +41,12 @@ def drop_short_trials(found: Survey, layout: Layout) -> list[str]:
 
 
 def _refusal(needed: list[Entry], layout: Layout) -> EmgnetError:
+    """The error for too short trials that cannot be spared, with settings that would fit."""
+
     def ms(samples: int) -> str:
         return f"{math.floor(10_000 * samples / layout.rate_hz) / 10:g}"
 
-    # Each trial is judged by its roomiest segment.
+    # Each trial is judged by the segment in which the longest window fits.
     roomiest = {e.trial: e for e in sorted(needed, key=lambda e: room(e, layout.step))}.values()
     worst = min(roomiest, key=lambda entry: room(entry, layout.step))
     length, clean = worst.segment.stop - worst.segment.start, room(worst, 1)

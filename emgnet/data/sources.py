@@ -17,11 +17,11 @@ from emgnet.core.errors import EmgnetError
 
 GIB = 2**30
 MAX_FILE_BYTES = 16 * GIB
-MAX_MEMBER_BYTES = 2 * GIB
+MAX_MEMBER_BYTES = 2 * GIB  # a member is a file inside an archive
 MAX_ARCHIVE_BYTES = 64 * GIB
 MAX_MEMBERS = 100_000
 MAX_NESTING = 2
-_HELD_BYTES = 2**28
+_MAX_BUFFERED_BYTES = 2**28  # a member up to this size is unpacked into memory at once
 
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, RuntimeError)
 
@@ -81,7 +81,9 @@ class DataFile:
             raise EmgnetError(
                 f"{self} cannot be read: {error.strerror}. Check its permissions."
             ) from None
-        if self.size > _HELD_BYTES:  # unpacked as it is read, so that a wrong file costs little
+        if (
+            self.size > _MAX_BUFFERED_BYTES
+        ):  # unpacked as it is read, so that a wrong file costs little
             return packed
         with packed:
             return io.BytesIO(packed.read(self.size))
@@ -95,7 +97,7 @@ class DataFile:
             os.getpid(),
             threading.get_ident(),
         )
-        return _opened(self.path.absolute(), self.members[:-1], state)
+        return _cached_archive(self.path.absolute(), self.members[:-1], state)
 
     def sibling(self, name: str) -> "DataFile | None":
         """The file of that name in the same folder, if there is one."""
@@ -114,14 +116,15 @@ class DataFile:
 
 
 @lru_cache(4)
-def _opened(path: Path, way: tuple[str, ...], state: object) -> zipfile.ZipFile:
-    """An archive stays open, as reading its directory takes longer than reading a small member.
+def _cached_archive(path: Path, way: tuple[str, ...], state: object) -> zipfile.ZipFile:
+    """The open zip at `path`, or the one nested in it under the member names `way`.
 
-    `state` tells a changed file, and keeps processes and threads apart.
+    It is cached, as reading a zip's directory takes longer than reading a small member. `state` is
+    only a cache key: it differs for a changed file, and for each process and thread.
     """
     if not way:
         return zipfile.ZipFile(path)
-    outer = _opened(path, way[:-1], state)
+    outer = _cached_archive(path, way[:-1], state)
     with outer.open(way[-1]) as packed:
         return zipfile.ZipFile(io.BytesIO(packed.read(outer.getinfo(way[-1]).file_size)))
 
@@ -148,6 +151,7 @@ def _is_clutter(part: str) -> bool:
 
 
 def _expand(source: DataFile) -> Iterator[DataFile]:
+    """The file itself or, for a zip, every file in it and in its nested zips."""
     if not source.name.lower().endswith(".zip"):
         yield source
         return

@@ -13,8 +13,8 @@ from emgnet.data.recording import Recording, Segment
 from emgnet.data.survey import Survey, Trial, by_session, shares_numbers
 
 _VALIDATION_SHARE = 0.2
-_PARTS_IN_TIME = (0.56, 0.14, 0.3)  # to train, to validate and to test
-_BY_TIME = "or, for one long hold of each gesture, use split=time"
+_TIME_SPLIT_SHARES = (0.56, 0.14, 0.3)  # to train, to validate and to test
+_TIME_SPLIT_REMEDY = "or, for one long hold of each gesture, use split=time"
 
 Trials = list[Trial]
 Protocol = Literal[
@@ -76,7 +76,10 @@ class Split(Settings):
         return self.protocol in ("first_session", "cross_session", "cross_subject")
 
     def suited_to(self, dataset: Dataset) -> "Split":
-        """With `holdout` replaced by the data set's own protocol, unless one session is chosen."""
+        """The split to use on a data set: `holdout` becomes the data set's own protocol.
+
+        It stays `holdout` if only one session is chosen.
+        """
         split = self
         one_session = dataset.sessions is not None and len(dataset.sessions) == 1
         if self.protocol == "holdout" and not one_session:
@@ -89,7 +92,7 @@ class Split(Settings):
         return split
 
     def cut(self, recordings: list[Recording]) -> list[Recording]:
-        """For `time`, each segment becomes parts that are numbered as trials 1, 2 and 3."""
+        """The recordings; for the protocol `time`, with each segment cut into trials 1, 2 and 3."""
         if self.protocol != "time":
             return recordings
         return [
@@ -107,14 +110,14 @@ class Split(Settings):
                 f"lasts {length / rate_hz:.3g} s. Lower it, or set it to null."
             )
         start = float(segment.start)
-        for number, share in enumerate(_PARTS_IN_TIME, 1):
+        for number, share in enumerate(_TIME_SPLIT_SHARES, 1):
             stop = start + share * (length - 2 * gap)
             if round(start) < round(stop):
                 yield Segment(round(start), round(stop), segment.gesture, number)
             start = stop + gap
 
     def warnings(self, has_targets: bool = False) -> list[str]:
-        """What a reader of the scores must know about the protocol."""
+        """Warnings that the protocol flatters the scores, as `time` does."""
         parts, new = ("recordings", "recording") if has_targets else ("holds", "repetition")
         flatters = (
             f"split=time tests on the end of the very {parts} that it trains on. That flatters the "
@@ -123,7 +126,7 @@ class Split(Settings):
         return [flatters] * (self.protocol == "time")
 
     def divide(self, dataset: Dataset, survey: Survey, one_is_enough: bool = False) -> list[Fold]:
-        """The folds, each checked for missing gestures and for samples on both sides."""
+        """The folds, each checked for missing gestures and for leaks into its test trials."""
         trials = survey.trials
         if self.protocol.endswith("_session"):
             parts = _across_sessions(trials, dataset.session_order, self.protocol)
@@ -165,7 +168,7 @@ class Split(Settings):
         if self.protocol == "odd_even":
             return [("", lambda numbers: [n for n in numbers if n % 2 == 0])]
         if self.protocol == "time":
-            return [("", lambda numbers: [len(_PARTS_IN_TIME)])]
+            return [("", lambda numbers: [len(_TIME_SPLIT_SHARES)])]
         if self.protocol == "kfold":
             k = min(self.folds, available)
             return [(f"_fold-{i + 1}", _every(i, k)) for i in range(k)]
@@ -184,18 +187,18 @@ class Split(Settings):
                     f"split.train_trials={self.train_trials}, but {name} has only {most} "
                     f"training trials of each gesture. Use {most} or fewer."
                 )
-            train = _first(train, lambda _: self.train_trials or 0)[0]
+            train = _split_off_first(train, lambda _: self.train_trials or 0)[0]
         subject = (test or train)[0].subject
         sessions = "+".join(dict.fromkeys(trial.session for trial in test))
-        calibration, test = _first(test, lambda _: self.calibration_trials)
-        train, validation = _first(
+        calibration, test = _split_off_first(test, lambda _: self.calibration_trials)
+        train, validation = _split_off_first(
             train, lambda n: max(1, n - max(1, round(_VALIDATION_SHARE * n)))
         )
         return Fold(folder_name(name), subject, sessions, train, validation, calibration, test)
 
     def _check_gestures(self, fold: Fold, one_is_enough: bool) -> None:
         trained = {trial.gesture for trial in fold.train}
-        remedy = "or choose another split" if self.crosses else _BY_TIME
+        remedy = "or choose another split" if self.crosses else _TIME_SPLIT_REMEDY
         unlabelled = {trial.gesture for trial in fold.train + fold.test} == {UNLABELLED}
         if unlabelled and not (self.crosses or self.protocol == "time" or (trained and fold.test)):
             raise EmgnetError(
@@ -227,8 +230,8 @@ def _every(start: int, step: int) -> Callable[[list[int]], Sequence[int]]:
     return lambda numbers: numbers[start::step]
 
 
-def _first(trials: Trials, count: Callable[[int], int]) -> tuple[Trials, Trials]:
-    """Divide trials in two: of the n of a gesture in a session, the first `count(n)` go first."""
+def _split_off_first(trials: Trials, count: Callable[[int], int]) -> tuple[Trials, Trials]:
+    """Each gesture's first `count(n)` trials of the n in a session, and the remaining trials."""
     sessions = by_session(trials)
     head: Trials = []
     tail: Trials = []
@@ -241,7 +244,11 @@ def _first(trials: Trials, count: Callable[[int], int]) -> tuple[Trials, Trials]
 def _across_sessions(
     trials: Trials, order: list[str] | None, protocol: str
 ) -> Iterator[tuple[str, Trials, Trials]]:
-    """Each later session is tested on a model of the same subject's earlier ones, or first one."""
+    """Each fold's name, training trials and test trials, for a protocol across sessions.
+
+    `cross_session` tests each later session after training on the subject's earlier ones.
+    `first_session` trains on the first, and tests on all others together.
+    """
     sessions: dict[str, list[str]] = {}
     for subject, session in by_session(trials):
         sessions.setdefault(subject, []).append(session)

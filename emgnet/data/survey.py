@@ -20,8 +20,8 @@ from emgnet.data.quality import Fault, diagnose, fault_warnings
 from emgnet.data.recording import Grid, Recording, Segment, Span, without_lost
 from emgnet.data.targets import Gaps, refuse_target_among_channels
 
-# Stored runs hold a digest of exactly these, so the list cannot change.
-_DIGESTED = ("rate_hz", "segments", "subject", "session", "channels", "unused", "grid", "unit")
+# Stored runs hold a hash of exactly these fields of `Recording`, so the list cannot change.
+_HASHED_FIELDS = ("rate_hz", "segments", "subject", "session", "channels", "unused", "grid", "unit")
 
 
 class Trial(NamedTuple):
@@ -86,7 +86,7 @@ class Survey:
 
     @classmethod
     def like(cls, first: Recording) -> "Survey":
-        """An empty one, for recordings of the same set-up as `first`."""
+        """An empty survey, for recordings with the rate, channels and targets of `first`."""
         facts = (first.rate_hz, first.channels, first.grid, first.unit, first.source)
         return cls(*facts, first.unused, first.outputs)
 
@@ -101,7 +101,7 @@ class Survey:
         """Check a recording against the earlier ones, and add it to the summary."""
         self._check_alike(recording)
         self.samples += recording.signal.shape[1]
-        facts = {k: getattr(recording, k) for k in _DIGESTED}
+        facts = {k: getattr(recording, k) for k in _HASHED_FIELDS}
         digest = hashlib.sha256(f"{self.digest}{facts}".encode())
         digest.update(recording.signal.data)
         if recording.targets is not None:
@@ -145,7 +145,7 @@ class Survey:
             )
 
     def warnings(self) -> list[str]:
-        """Faulty channels, gaps in targets, and trials that are missing from a session."""
+        """Warnings about faulty channels, gaps in targets, and trials missing from a session."""
         lacking = []
         for (subject, session), gestures in by_session(self.trials).items():
             if shares_numbers(gestures):
@@ -160,7 +160,7 @@ class Survey:
         return fault_warnings(self.faults) + self.gaps.warnings() + [said] * bool(lacking)
 
     def pause_warnings(self) -> list[str]:
-        """Gestures that count as held throughout, though their recordings hold much rest."""
+        """A warning if recordings that are labelled as one held gesture contain much rest."""
         found = [
             (gesture, share, source)
             for (_, gesture), own in self.pauses.items()

@@ -7,7 +7,7 @@ import numpy as np
 from emgnet.core.errors import EmgnetError, listing
 from emgnet.data.recording import Recording
 
-_COMPARED = 64  # samples, spread over a recording
+_QUICK_CHECK_SAMPLES = 64  # compared first, before a whole channel is compared with a target
 
 
 def refuse_target_among_channels(recording: Recording) -> None:
@@ -18,7 +18,7 @@ def refuse_target_among_channels(recording: Recording) -> None:
         known = np.flatnonzero(np.isfinite(target))
         if not len(known) or not np.ptp(target[known]):
             continue
-        some = known[:: max(1, len(known) // _COMPARED)]
+        some = known[:: max(1, len(known) // _QUICK_CHECK_SAMPLES)]
         for row in np.flatnonzero((recording.signal[:, some] == target[some]).all(1)):
             if np.array_equal(recording.signal[row, known], target[known]):
                 raise EmgnetError(
@@ -28,7 +28,7 @@ def refuse_target_among_channels(recording: Recording) -> None:
 
 
 class Gaps:
-    """How many of the trials' samples lack a target's value."""
+    """Counts the trials' samples at which a target has no value."""
 
     def __init__(self) -> None:
         self._samples = self._lacking = 0

@@ -1,4 +1,4 @@
-"""Voltages, and bringing a recording to the unit and channel order that a decoder knows."""
+"""Units of voltage, and converting a recording to a decoder's unit and order of channels."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def voltage(text: str) -> str:
 
 
 def factor(unit: str, wanted: str) -> float:
-    """What converts between two voltages; 1 if either is not known to be one."""
+    """The factor that converts from `unit` to `wanted`; 1 unless both are voltages."""
     return _VOLTS[unit] / _VOLTS[wanted] if {unit, wanted} <= _VOLTS.keys() else 1.0
 
 
@@ -40,7 +40,10 @@ def matched(recording: Recording, channels: tuple[str, ...], unit: str) -> np.nd
 
 
 def channel_rows(given: tuple[str, ...], wanted: tuple[str, ...]) -> list[int] | None:
-    """Where the wanted names are, or None. If either side has mere numbers, all rows in order."""
+    """The index in `given` of each wanted channel name, or None if one is missing.
+
+    If either side's names are only numbers, all of `given` is taken in its order.
+    """
     own, others = ([name.casefold() for name in names] for names in (given, wanted))
     if any(all(map(str.isdecimal, names)) for names in (own, others)):
         return list(range(len(own)))

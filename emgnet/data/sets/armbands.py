@@ -19,7 +19,11 @@ _WRIST = ("rest", "flexion", "extension", "radial", "ulnar", "pronation", "supin
 
 
 class Armband(Dataset):
-    """A ring of 8, in a GitHub repository at one commit. `file`'s first group is the subject."""
+    """The base of data sets from a ring of 8 electrodes that are published on GitHub.
+
+    `repository` is downloaded at `commit`. `file` is a regular expression for the recordings'
+    paths, whose first group is the subject.
+    """
 
     repository: ClassVar[str]
     commit: ClassVar[str]
@@ -72,7 +76,7 @@ class Armband(Dataset):
 
 
 def read_columns(source: DataFile, first: int = 1, count: int = _CHANNELS) -> np.ndarray:
-    """`(count, time)` of a text file, from the column numbered `first` on."""
+    """`count` columns of a text file as `(count, time)`, from column `first` (counted from 1)."""
     from emgnet.data.reading.signal_file import SignalFile
 
     columns = [str(first + number) for number in range(count)]
@@ -232,7 +236,7 @@ class MyoReadings(Armband):
         for source, match in self._matched(sources):
             *channels, labels = read_columns(source, count=_CHANNELS + 1)
             known = np.where(np.isfinite(labels), np.arange(len(labels)), 0)
-            labels = np.nan_to_num(labels[np.maximum.accumulate(known)])  # across torn lines
+            labels = np.nan_to_num(labels[np.maximum.accumulate(known)])  # fill lost labels
             cues = [
                 Segment(a, b, self._gesture(source, int(labels[a])), 1 + number // 2)
                 for number, (a, b) in enumerate(runs(labels))

@@ -20,7 +20,7 @@ _FILES = {
 }
 _GRID = grid_of(np.arange(128).reshape(16, 8))  # not 8 × 16, which would scramble neighbours
 _FULL_SCALE_MV = 2.5
-_MAXIMAL_FORCE = (100, 101)
+_MAXIMAL_FORCE_GESTURES = (100, 101)  # their numbers in file names; they are not used
 _POSTURES = (
     "thumb up",
     "index and middle extended",
@@ -68,7 +68,7 @@ class _CapgMyo(Dataset):
 
     release: Literal["auto", "preprocessed", "raw"] = "auto"
 
-    def _who(self, match: re.Match[str]) -> tuple[str, str]:
+    def _subject_and_session(self, match: re.Match[str]) -> tuple[str, str]:
         """A file's subject and session. DB-b gives each session a subject number of its own."""
         subject, session = divmod(int(match[1]) - 1, self.sessions_each)
         return str(subject + 1), str(session + 1)
@@ -80,10 +80,13 @@ class _CapgMyo(Dataset):
         )
         match = super().match(pattern, source)
         ours = not marks or marks[-1] == self.name[-1]
-        return match if match and ours and int(match[2]) not in _MAXIMAL_FORCE else None
+        return match if match and ours and int(match[2]) not in _MAXIMAL_FORCE_GESTURES else None
 
     def find(self) -> dict[str, list[DataFile]]:
-        found = {k: self.matching(p, lambda m: self._who(m)[0]) for k, p in _FILES.items()}
+        found = {
+            k: self.matching(p, lambda m: self._subject_and_session(m)[0])
+            for k, p in _FILES.items()
+        }
         if self.release != "auto":
             return found[self.release]
         used = found["preprocessed"] or found["raw"]
@@ -124,7 +127,7 @@ class _CapgMyo(Dataset):
                 segments=segments,
                 source=str(source),
                 subject=subject,
-                session=self._who(match)[1],
+                session=self._subject_and_session(match)[1],
                 grid=_GRID,
                 unit="mV",
             )

@@ -1,4 +1,4 @@
-"""Downloads that appear whole or not at all, and go on where they broke off."""
+"""Downloading zips, with retries and resumption. A file gets its name only once it is whole."""
 
 import hashlib
 import sys
@@ -10,12 +10,12 @@ from pathlib import Path
 from emgnet.core.errors import EmgnetError
 
 _TIMEOUT_S = 30
-_PAUSES_S = (0.5, 1, 2)  # before each further try; a try that gets further is not counted
-_PASSING = (408, 425, 429, 500, 502, 503, 504)
+_RETRY_PAUSES_S = (0.5, 1, 2)  # the series restarts when a resumable download makes progress
+_RETRYABLE_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 
 
 class _Failure(Exception):
-    """The cause, in words. Unless it is `final`, another try may succeed."""
+    """A failed download attempt, with its cause. Unless it is `final`, a retry may succeed."""
 
     def __init__(self, cause: str, final: bool = False) -> None:
         super().__init__(cause)
@@ -23,7 +23,7 @@ class _Failure(Exception):
 
 
 def download_zip(url: str, target: Path, md5: str | None = None) -> None:
-    """Fetch an archive to `target`, with a progress bar. Of several processes, one does it."""
+    """Download a zip to `target`, with a progress bar. Parallel processes download it only once."""
     from filelock import FileLock
 
     name = hashlib.sha256(bytes(target.resolve())).hexdigest()[:16]
@@ -46,7 +46,10 @@ def download_zip(url: str, target: Path, md5: str | None = None) -> None:
 
 
 class _Transfer:
-    """Bytes gather in a hidden file. `version` beside it says that the server can resume it."""
+    """One download, which is written to the hidden file `partial` until it is complete.
+
+    The file `version` exists if the server can resume, and holds its ETag or date of modification.
+    """
 
     def __init__(self, url: str, target: Path, md5: str | None) -> None:
         self.url, self.target, self.md5 = url, target, md5
@@ -54,31 +57,31 @@ class _Transfer:
         self.version = target.with_name(f".{target.name}.version")
 
     def complete(self) -> None:
-        pauses, furthest = list(_PAUSES_S), self._size()
+        pauses, furthest = list(_RETRY_PAUSES_S), self._size()
         while True:
             try:
                 self._check(resumed=self._fetch())
                 break
             except _Failure as failure:
                 if self._size() > furthest and self.version.exists():
-                    pauses, furthest = list(_PAUSES_S), self._size()
+                    pauses, furthest = list(_RETRY_PAUSES_S), self._size()
                 if failure.final or not pauses:
                     if not self.version.exists():
-                        self._forget()
+                        self._discard_partial()
                     raise
                 time.sleep(pauses.pop(0))
         self.partial.replace(self.target)
-        self._forget()
+        self._discard_partial()
 
     def _size(self) -> int:
         return self.partial.stat().st_size if self.partial.exists() else 0
 
-    def _forget(self) -> None:
+    def _discard_partial(self) -> None:
         self.partial.unlink(missing_ok=True)
         self.version.unlink(missing_ok=True)
 
     def _fetch(self) -> bool:
-        """One request. Returns whether it continued an earlier one."""
+        """Make one HTTP request into `partial`. Returns whether it resumed an earlier one."""
         import requests
         from tqdm import tqdm
 
@@ -94,15 +97,17 @@ class _Transfer:
                     f"bytes {have}-"
                 )
                 if status in (206, 416) and not resumed:
-                    self._forget()
+                    self._discard_partial()
                     raise _Failure("the server could not resume it")
                 if not answer.ok:
-                    raise _Failure(f"the server answered {status}", status not in _PASSING)
+                    raise _Failure(
+                        f"the server answered {status}", status not in _RETRYABLE_STATUSES
+                    )
                 if not resumed:
                     have = 0
-                    self._forget()
+                    self._discard_partial()
                 if resumed or said.get("Accept-Ranges") == "bytes":
-                    tag = said.get("ETag", "W/")  # a weak one cannot vouch for bytes
+                    tag = said.get("ETag", "W/")  # a weak ETag (W/) is not valid in If-Range
                     self.version.write_text(
                         said.get("Last-Modified", "") if tag[:2] == "W/" else tag
                     )
@@ -125,7 +130,10 @@ class _Transfer:
         return resumed
 
     def _check(self, resumed: bool) -> None:
-        """Pieces that do not fit together are fetched again, whole."""
+        """Discard the download and raise, unless it is a whole zip with the right checksum.
+
+        If it was resumed, its pieces may not fit together, so it can be tried again from the start.
+        """
         try:
             with zipfile.ZipFile(self.partial) as archive:
                 whole = not (resumed and archive.testzip())
@@ -139,5 +147,5 @@ class _Transfer:
                 None if found.hexdigest() == self.md5 else "it does not have its published checksum"
             )
         if cause:
-            self._forget()
+            self._discard_partial()
             raise _Failure(cause, final=not resumed)

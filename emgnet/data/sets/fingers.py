@@ -24,8 +24,8 @@ _GESTURES = {
     "HC-": "hand close",
 }
 _FILE = rf"(?:EMG-)?S(\d+)(?:/[^/]+)*?/({'|'.join(_GESTURES)})(\d+)\.csv"
-_SAMPLES = 20_000
-_READERS = 3
+_TRIAL_SAMPLES = 20_000
+_READER_THREADS = 3
 
 
 class Fingers(Dataset):
@@ -56,9 +56,9 @@ class Fingers(Dataset):
         return self.matching(_FILE, lambda match: str(int(match[1])))
 
     def read(self, subject: str, sources: list[DataFile]) -> Iterator[Recording]:
-        with ThreadPoolExecutor(_READERS) as pool:  # unpacking and parsing release the GIL
+        with ThreadPoolExecutor(_READER_THREADS) as pool:  # unpacking and parsing release the GIL
             signals = list(pool.map(_samples, sources))
-        full = min(_SAMPLES, max(signal.shape[1] for signal in signals))
+        full = min(_TRIAL_SAMPLES, max(signal.shape[1] for signal in signals))
         for source, signal in zip(sources, signals, strict=True):
             if signal.shape[1] < full:
                 raise EmgnetError(

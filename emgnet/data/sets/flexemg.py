@@ -12,8 +12,9 @@ from emgnet.data.sources import DataFile
 
 _FILE = r"(\d+)-Session(\d+)(Train|Test)/\d+-(\d+)\.mat"
 _CHANNELS = 64
-_PHASE, _MARGIN = 5000, 1000  # samples: the middle 3 s of each 5 s are scored
-_TRIALS_A_FOLDER = 10
+_GESTURE_SAMPLES = 5000
+_MARGIN_SAMPLES = 1000  # left out at each end, so the middle 3 s of each 5 s are used
+_TRIALS_PER_FOLDER = 10
 
 
 class FlexEMG(Dataset):
@@ -53,8 +54,8 @@ class FlexEMG(Dataset):
             match = self.match(_FILE, source)
             assert match
             trial = int(match[4])
-            if match[3].lower() == "test" and trial <= _TRIALS_A_FOLDER:
-                trial += _TRIALS_A_FOLDER
+            if match[3].lower() == "test" and trial <= _TRIALS_PER_FOLDER:
+                trial += _TRIALS_PER_FOLDER
             content = read_mat(source, "raw", "p")
             raw = matrix(source, "raw", content["raw"], 96)
             try:
@@ -65,13 +66,18 @@ class FlexEMG(Dataset):
                 raise EmgnetError(
                     f"{source}: p does not list the gestures. Get it again."
                 ) from None
-            if len(raw) < _PHASE * len(order):
+            if len(raw) < _GESTURE_SAMPLES * len(order):
                 raise EmgnetError(f"{source} ends before its last gesture. Get the file again.")
             yield Recording(
                 signal=raw[:, :_CHANNELS].T * millivolts,
                 rate_hz=1000,
                 segments=[
-                    Segment(i * _PHASE + _MARGIN, (i + 1) * _PHASE - _MARGIN, gesture, trial)
+                    Segment(
+                        i * _GESTURE_SAMPLES + _MARGIN_SAMPLES,
+                        (i + 1) * _GESTURE_SAMPLES - _MARGIN_SAMPLES,
+                        gesture,
+                        trial,
+                    )
                     for i, gesture in enumerate(order)
                 ],
                 source=str(source),

@@ -8,8 +8,8 @@ from emgnet.data.recording import Recording, Segment
 from emgnet.data.sets.armbands import Armband, read_columns
 from emgnet.data.sources import DataFile
 
-_LEADERBOARD = ("Ramp", *(f"{percent}P" for percent in range(20, 90, 10)), "MVC")
-_LEVELS = {canonical(level): level for level in (*_LEADERBOARD, "Light", "Medium", "Hard")}
+_LEADERBOARD_LEVELS = ("Ramp", *(f"{percent}P" for percent in range(20, 90, 10)), "MVC")
+_LEVELS = {canonical(level): level for level in (*_LEADERBOARD_LEVELS, "Light", "Medium", "Hard")}
 
 
 class Intensity(Armband):
@@ -36,13 +36,13 @@ class Intensity(Armband):
 
     @property
     def session_order(self) -> list[str]:
-        return self.sessions or list(_LEADERBOARD)
+        return self.sessions or list(_LEADERBOARD_LEVELS)
 
     def read(self, subject: str, sources: list[DataFile]) -> Iterator[Recording]:
         found = [(s, _LEVELS[canonical(m[2])], m) for s, m in self._matched(sources)]
         present = list(dict.fromkeys(level for _, level, _ in found))
         # A missing first level must be refused, or the next would train in its place.
-        wanted = self.sessions or [v for v in _LEADERBOARD if v in present or v == "Ramp"]
+        wanted = self.sessions or [v for v in _LEADERBOARD_LEVELS if v in present or v == "Ramp"]
         levels = chosen("sessions", wanted, present, f" for subject {subject}")
         for source, level, match in found:
             if level in levels:

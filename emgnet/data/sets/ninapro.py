@@ -15,8 +15,8 @@ from emgnet.data.sets.matlab import matrix, read_mat
 from emgnet.data.sources import DataFile
 
 _FILE = r"S(\d+)_(?:A1_)?E(\d)(?:_A1)?\.mat"
-_MOVEMENTS = {"fingers": 12, "hand": 17, "grasps": 23, "force": 9}
-_MOST_SURPLUS_S = 1
+_MOVEMENTS = {"fingers": 12, "hand": 17, "grasps": 23, "force": 9}  # how many each exercise has
+_MAX_LENGTH_MISMATCH_S = 1  # between a file's EMG and its labels or targets
 _SENSORS = {"glove": 22, "force": 6}
 
 
@@ -78,7 +78,7 @@ class _Ninapro(Dataset):
         return bool(absent)
 
     def read(self, subject: str, sources: list[DataFile]) -> Iterator[Recording]:
-        # By name: the files' own `exercise` field is wrong in DB5.
+        # The exercise is taken from the file's name: its own `exercise` field is wrong in DB5.
         files = {int(match[2]): s for s in sources if (match := self.match(_FILE, s))}
         for exercise in self.numbers:
             if exercise not in files:
@@ -93,7 +93,7 @@ class _Ninapro(Dataset):
             pair = names[:2] if {*names[:2]} <= {*content} else names[2:]
             labels, repetitions = (np.ravel(content.get(name, [])).astype(int) for name in pair)
             lengths = (signal.shape[1], len(labels), len(repetitions))
-            if np.ptp(lengths) > _MOST_SURPLUS_S * self.rate_hz or not labels.any():
+            if np.ptp(lengths) > _MAX_LENGTH_MISMATCH_S * self.rate_hz or not labels.any():
                 raise EmgnetError(f"{source}: {pair[0]} does not label emg. Get the file again.")
             targets, outputs = None, []
             for name in self.targets or ():
@@ -110,9 +110,9 @@ class _Ninapro(Dataset):
             )
 
     def _sensors(self, source: DataFile, name: str, value: object, samples: int) -> np.ndarray:
-        """`(sensors, samples)`. Like the labels, they may be a little longer or shorter."""
+        """The glove's or force sensors' values, cut or padded with NaN to `(sensors, samples)`."""
         values = matrix(source, name, value, _SENSORS[name]).T
-        if abs(values.shape[1] - samples) > _MOST_SURPLUS_S * self.rate_hz:
+        if abs(values.shape[1] - samples) > _MAX_LENGTH_MISMATCH_S * self.rate_hz:
             raise EmgnetError(
                 f"{source}: {name} has {values.shape[1]} samples, but emg has {samples}. "
                 "Get the file again."

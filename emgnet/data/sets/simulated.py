@@ -18,11 +18,12 @@ from emgnet.data.recording import Grid, Recording, Segment
 from emgnet.data.sources import DataFile
 
 _RATE_HZ = 1000
-_MUSCLES, _UNITS = 8, 8
-_RIPPLE_KNOTS_HZ = 3
-_MOVES_HZ = (0.1, 0.6)  # the band of a free movement
+_MUSCLES = 8
+_UNITS_PER_MUSCLE = 8  # motor units
+_RIPPLE_KNOTS_HZ = 3  # how often the random fluctuation of a muscle's drive takes a new value
+_MOVEMENT_BAND_HZ = (0.1, 0.6)  # of the free movements that are simulated for regression
 _WRIST_DEGREES, _GRIP_NEWTONS = 60, 100  # at most
-_TONE = 0.1  # the drive of a muscle that is not in use
+_RESTING_DRIVE = 0.1  # the drive of a muscle that is not in use
 _SYNERGIES = np.array(  # the muscles' drive at full flexion, extension and grip
     [
         [0.8, 0.5, 0.0, 0.0, 0.0, 0.0, 0.0, 0.5],
@@ -130,15 +131,15 @@ class Simulated(Dataset):
         widths_ms = anatomy.uniform(1.2, 3.0, _MUSCLES)
 
         rng = np.random.default_rng([self.seed, subject])
-        units = _MUSCLES * _UNITS
+        units = _MUSCLES * _UNITS_PER_MUSCLE
         centres = centres + rng.normal(0, 0.02, centres.shape)
-        sizes = np.tile(np.linspace(0, 1, _UNITS), _MUSCLES)
-        widths_s = np.repeat(widths_ms, _UNITS) * rng.lognormal(0, 0.15, units) / 1000
+        sizes = np.tile(np.linspace(0, 1, _UNITS_PER_MUSCLE), _MUSCLES)
+        widths_s = np.repeat(widths_ms, _UNITS_PER_MUSCLE) * rng.lognormal(0, 0.15, units) / 1000
         u = np.pi * np.fft.rfftfreq(samples, 1 / _RATE_HZ) * widths_s[:, None]
         phases = rng.uniform(0, np.pi / 2, (units, 1))  # from a biphasic to a triphasic shape
         shapes = (1j * u * np.cos(phases) + u**2 * np.sin(phases)) * np.exp(-(u**2))
         return _Arm(
-            places=np.repeat(centres, _UNITS, 0) + rng.normal(0, 0.025, (units, 2)),
+            places=np.repeat(centres, _UNITS_PER_MUSCLE, 0) + rng.normal(0, 0.025, (units, 2)),
             depths=rng.uniform(0.07, 0.14, units),
             sizes=sizes,
             spectra=shapes * (1 + 3 * sizes[:, None]),
@@ -150,11 +151,11 @@ def _free_movement(
     samples: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """The muscles' drive, `(muscles, time)`, and the wrist's angle and grip that it causes."""
-    hz, phases = rng.uniform(*_MOVES_HZ, (2, 3, 1)), rng.random((2, 3, 1))
+    hz, phases = rng.uniform(*_MOVEMENT_BAND_HZ, (2, 3, 1)), rng.random((2, 3, 1))
     waves = np.sin(2 * np.pi * (hz * np.arange(samples) / _RATE_HZ + phases))
     wrist, grip = np.tanh(0.7 * waves.sum(1))
     grip = (grip + 1) / 2
-    drive = _TONE + _SYNERGIES.T @ np.maximum([wrist, -wrist, grip], 0)
+    drive = _RESTING_DRIVE + _SYNERGIES.T @ np.maximum([wrist, -wrist, grip], 0)
     return drive, {"wrist": _WRIST_DEGREES * wrist, "grip": _GRIP_NEWTONS * grip}
 
 
@@ -163,7 +164,7 @@ def _activity(arm: _Arm, drive: np.ndarray, samples: int, rng: np.random.Generat
     knots = np.linspace(0, samples, 2 + samples * _RIPPLE_KNOTS_HZ // _RATE_HZ)
     ripples = rng.lognormal(0, 0.1, (_MUSCLES, len(knots)))
     ripple = np.stack([np.interp(np.arange(samples), knots, row) for row in ripples])
-    excess = np.repeat(drive * ripple, _UNITS, 0) - 0.7 * arm.sizes[:, None]
+    excess = np.repeat(drive * ripple, _UNITS_PER_MUSCLE, 0) - 0.7 * arm.sizes[:, None]
     rate_hz = (8 + 30 * excess) * (excess > 0)
     phase = np.cumsum(rate_hz * rng.exponential(1, rate_hz.shape), 1) / _RATE_HZ
     fired = np.floor(phase + rng.random((len(phase), 1)))

@@ -1,4 +1,4 @@
-"""The simulator under a 16 × 8 grid."""
+"""Simulated high-density EMG, from a 16 × 8 grid of electrodes."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from emgnet.data.recording import grid_of
 from emgnet.data.sets.simulated import Simulated
 
 _ROWS, _COLUMNS = 16, 8
+# Electrode spacing around and along the arm, in circumferences.
 _PITCH = np.array([1 / _ROWS, 0.04])
 
 
