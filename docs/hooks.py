@@ -63,6 +63,7 @@ def _executed(path: Path, config: Any) -> Iterator[File]:
                 parts.append(f"![The picture that this cell draws]({name})")
             elif output.get("name") != "stderr":
                 text = output.get("text") or data.get("text/plain", "")
+                text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a terminal's colours
                 parts.append(f"```text\n{text.rstrip().replace(folder, '.')}\n```")
     yield File.generated(config, page, content="\n\n".join(parts))
 
