@@ -96,7 +96,8 @@ def read(
             f"{path}: column {listing(constant)} is constant, and left out. If it is a dead "
             "channel, name all of them with channels=."
         )
-    labeller, counts = Files(ignore_labels=ignore_labels), Counter[tuple[str, str]]()
+    labeller = Files.from_settings({"ignore_labels": ignore_labels})
+    counts = Counter[tuple[str, str]]()
     unwanted = set(map(canonical, labeller.ignore_labels or ()))
     spans = list(file.label_runs(unwanted)) if file.is_labelled else []
     if not file.reading.channels and (hint := layout_hint(file.table, file.channels)):
