@@ -69,7 +69,11 @@ def _adapters(cls: Any) -> dict[str, TypeAdapter[Any]]:
     return _ADAPTERS[cls]
 
 
-@dataclass_transform(eq_default=False, kw_only_default=True)
+def keyword(*, alias: str, default: None) -> Any:
+    """Under `TYPE_CHECKING`: show editors a constructor's argument `alias` that is no field."""
+
+
+@dataclass_transform(eq_default=False, kw_only_default=True, field_specifiers=(keyword,))
 class Settings:
     """The base of configurable classes, whose annotated fields are validated on construction.
 

@@ -1,13 +1,14 @@
 """What a feature must provide."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from torch import Tensor, nn
 
 from emgnet.core.errors import EmgnetError
 from emgnet.core.layout import MIN_SAMPLES, Layout
 from emgnet.core.parts import Part, Sizes
+from emgnet.core.settings import keyword
 from emgnet.dsp.jit import untraced
 
 TINY = 1e-30  # added before a logarithm or a division, for flat channels
@@ -44,6 +45,9 @@ class Feature(Part):
 
     key = "features"
     stored: ClassVar[bool] = True
+
+    if TYPE_CHECKING:  # the sizes that the constructor takes; see `Part`
+        _rate_hz_given: float | None = keyword(alias="rate_hz", default=None)
 
     @classmethod
     def _size_names(cls) -> tuple[str, ...]:

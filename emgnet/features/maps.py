@@ -1,13 +1,14 @@
 """Activation maps and their HOG (Jaber and Rashid 2019; Jaber, Rashid and Fortuna 2019)."""
 
 import math
+from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 
 from emgnet.core.errors import EmgnetError
-from emgnet.core.layout import Layout
-from emgnet.core.settings import Count, Positive
+from emgnet.core.layout import GridLike, Layout
+from emgnet.core.settings import Count, Positive, keyword
 from emgnet.dsp.envelope import Method, segment_rms
 from emgnet.dsp.gradients import hog
 from emgnet.features.base import TINY, Feature, safe_log
@@ -28,6 +29,9 @@ class MapFeature(Feature):
     envelope: Method = "lowpass"
     cutoff_hz: Positive = 10
     segment_ms: Positive = 200
+
+    if TYPE_CHECKING:  # the sizes that the constructor takes; see `Part`
+        _grid_given: GridLike | None = keyword(alias="grid", default=None)
 
     @classmethod
     def _size_names(cls) -> tuple[str, ...]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import torch
 from torch import Tensor
@@ -10,7 +10,7 @@ from torch import Tensor
 from emgnet.core.errors import EmgnetError
 from emgnet.core.layout import Layout
 from emgnet.core.parts import Part, Sizes
-from emgnet.core.settings import Count, NonNegative, Positive, Share
+from emgnet.core.settings import Count, NonNegative, Positive, Share, keyword
 from emgnet.dsp.accumulate import index_add
 from emgnet.models import sizing
 
@@ -124,6 +124,10 @@ class Network(Model):
 
     epochs: Count = 40
     patience: Count = 5
+
+    if TYPE_CHECKING:  # the sizes that the constructor takes; see `Part`
+        _inputs_given: int | None = keyword(alias="inputs", default=None)
+        _classes_given: int | None = keyword(alias="classes", default=None)
 
     @classmethod
     def _size_names(cls) -> tuple[str, ...]:

@@ -1,14 +1,14 @@
 """The network of Geng et al. 2016, for which each single sample of the grid is an image."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import torch
 from torch import Tensor, nn
 
 from emgnet.core.errors import EmgnetError
-from emgnet.core.layout import Layout
-from emgnet.core.settings import Count, NonNegative, Positive, Share
+from emgnet.core.layout import GridLike, Layout
+from emgnet.core.settings import Count, NonNegative, Positive, Share, keyword
 from emgnet.models.base import Examples, MinibatchNetwork
 from emgnet.models.sizing import as_windows
 
@@ -68,6 +68,11 @@ class ConvNet(MinibatchNetwork):
     learning_rate: Positive = 2e-3
     weight_decay: NonNegative = 0.01
     label_smoothing: Share = 0.0
+
+    if TYPE_CHECKING:  # the sizes that the constructor takes; see `Part`
+        _rate_hz_given: float | None = keyword(alias="rate_hz", default=None)
+        _samples_given: int | None = keyword(alias="samples", default=None)
+        _grid_given: GridLike | None = keyword(alias="grid", default=None)
 
     def accept(self, features: Sequence[str]) -> None:
         if list(features) != ["raw"]:

@@ -1,13 +1,14 @@
 """A small network on the time course of each channel's amplitude."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor, nn
 
 from emgnet.core.errors import EmgnetError
-from emgnet.core.layout import Layout
-from emgnet.core.settings import Count, NonNegative, Positive, Share
+from emgnet.core.layout import GridLike, Layout
+from emgnet.core.settings import Count, NonNegative, Positive, Share, keyword
 from emgnet.models.base import MinibatchNetwork, require_signal
 from emgnet.models.sizing import as_windows
 
@@ -62,6 +63,11 @@ class EnvelopeNet(MinibatchNetwork):
     learning_rate: Positive = 4e-3
     weight_decay: NonNegative = 0.1
     label_smoothing: Share = 0.02
+
+    if TYPE_CHECKING:  # the sizes that the constructor takes; see `Part`
+        _rate_hz_given: float | None = keyword(alias="rate_hz", default=None)
+        _samples_given: int | None = keyword(alias="samples", default=None)
+        _grid_given: GridLike | None = keyword(alias="grid", default=None)
 
     def accept(self, features: Sequence[str]) -> None:
         require_signal(self.name, features)

@@ -1,12 +1,13 @@
 """A small temporal convolutional network on the filtered signal."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor, nn
 
-from emgnet.core.layout import Layout
-from emgnet.core.settings import Count, NonNegative, Positive, Share
+from emgnet.core.layout import GridLike, Layout
+from emgnet.core.settings import Count, NonNegative, Positive, Share, keyword
 from emgnet.dsp.devices import has_float64
 from emgnet.dsp.matrix_log import ridged_log
 from emgnet.models.base import MinibatchNetwork, require_signal
@@ -70,6 +71,11 @@ class TCN(MinibatchNetwork):
     batch_size: Count = 48
     learning_rate: Positive = 6e-3
     weight_decay: NonNegative = 0.05
+
+    if TYPE_CHECKING:  # the sizes that the constructor takes; see `Part`
+        _rate_hz_given: float | None = keyword(alias="rate_hz", default=None)
+        _samples_given: int | None = keyword(alias="samples", default=None)
+        _grid_given: GridLike | None = keyword(alias="grid", default=None)
 
     def accept(self, features: Sequence[str]) -> None:
         require_signal(self.name, features)
