@@ -16,6 +16,10 @@ CONF = Path(conf.__file__).parent
 _TEXT_KEYS = ["out", "hydra.run.dir", "hydra.sweep.dir", "cache.dir", "pretrained"]
 _TEXT_KEYS += ["data.root", "data.pattern", "data.labels", "data.label_column", "data.url"]
 _LIST_KEYS = ("data.subjects", "data.sessions", "data.channels", "data.ignore_labels")
+# Hydra's flags that take a value, which is any text or one word.
+_PATH_FLAGS = ("--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn")
+_PATH_FLAGS += ("--package", "-p", "--experimental-rerun")
+_WORD_FLAGS = ("--cfg", "-c", "--info", "-i")
 _COMPOSING = threading.RLock()
 
 
@@ -46,8 +50,17 @@ def quote(arguments: Sequence[str]) -> list[str]:
         elif key in _LIST_KEYS and re.fullmatch(r"\[[^'\"]+\]", value):
             argument = f"{key}=[{','.join(_quoted(v.strip()) for v in value[1:-1].split(','))}]"
         quoted.append(argument)
-    # argparse would not take overrides on both sides of a flag.
-    return sorted(quoted, key=lambda argument: argument not in ("-m", "--multirun"))
+    return _flags_last(quoted)
+
+
+def _flags_last(arguments: list[str]) -> list[str]:
+    """Move flags and their values to the end: Hydra takes no overrides on both sides of a flag."""
+    overrides: list[str] = []
+    flags: list[str] = []
+    for before, argument in zip(["", *arguments], arguments, strict=False):
+        is_value = before in _PATH_FLAGS or (before in _WORD_FLAGS and argument.isidentifier())
+        (flags if is_value or argument.startswith("-") else overrides).append(argument)
+    return overrides + flags
 
 
 def explain(error: Exception) -> EmgnetError:

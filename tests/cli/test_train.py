@@ -149,3 +149,11 @@ def test_real_recordings_are_learned(real, tmp_path, name, subject):
     results = train(tmp_path, "+experiment=hht_dnn", *data)
     assert not results["simulated"]
     assert results["summary"]["window_accuracy"] > 0.7
+
+
+def test_flags_may_stand_between_settings(tmp_path, capsys):
+    write_files(tmp_path, {"a=b/experiment/mine.yaml": "# @package _global_\nseed: 7\n"})
+    flags = ["--config-dir", str(tmp_path / "a=b")]
+    main(["model=lda", "--cfg", "job", "+experiment=mine", *flags, "window.length_ms=123"])
+    shown = capsys.readouterr().out
+    assert all(text in shown for text in ("LDA", "seed: 7", "length_ms: 123"))
