@@ -46,21 +46,29 @@ def plain_warnings(once: bool = False) -> Iterator[None]:
 
 
 @contextmanager
-def _exit_on_sigterm() -> Iterator[None]:
-    """Turn SIGTERM into `SystemExit`, so that loggers are closed and temporary files removed."""
+def _exit_on_signals() -> Iterator[None]:
+    """Turn SIGTERM, and the SIGHUP of a closed terminal, into `SystemExit`.
+
+    Loggers are then closed, temporary files removed, and a live decoder's receivers told to stop.
+    """
 
     def leave(number: int, frame: object) -> None:
-        print("Terminated.", file=sys.stderr)
+        if number == signal.SIGTERM:
+            print("Terminated.", file=sys.stderr)
+        else:
+            signal.signal(number, signal.SIG_IGN)  # the terminal and the shell may each send one
         raise SystemExit(128 + number)
 
-    ours = threading.current_thread() is threading.main_thread()
-    if ours := ours and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:
-        signal.signal(signal.SIGTERM, leave)
+    numbers = [number for number in signal.Signals if number.name in ("SIGTERM", "SIGHUP")]
+    main = threading.current_thread() is threading.main_thread()
+    ours = [number for number in numbers if main and signal.getsignal(number) is signal.SIG_DFL]
+    for number in ours:
+        signal.signal(number, leave)
     try:
         yield
     finally:
-        if ours:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager
@@ -73,7 +81,7 @@ def command() -> Iterator[None]:
     gc.set_threshold(200_000)  # or garbage collection would add seconds to the imports
     atexit.register(gc.freeze)  # and to the interpreter's exit
     try:
-        with plain_warnings(), _exit_on_sigterm():
+        with plain_warnings(), _exit_on_signals():
             yield
     except BrokenPipeError:
         sys.stdout = None

@@ -71,8 +71,9 @@ def test_values_a_fault_and_a_gesture_without_strength(receiver):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 0), (signal.SIGTERM, 143)])
-def test_a_signal_to_end_sends_a_stop(receiver, monkeypatch, number, code):
+@pytest.mark.parametrize(("name", "code"), [("SIGINT", 0), ("SIGTERM", 143), ("SIGHUP", 129)])
+def test_a_signal_to_end_sends_a_stop(receiver, monkeypatch, name, code):
+    number = getattr(signal, name)
     Clock().install(monkeypatch)
     monkeypatch.setattr("emgnet.cli.live._show_decision", lambda *_: signal.raise_signal(number))
     before = signal.signal(number, signal.SIG_DFL if code else signal.default_int_handler)
