@@ -80,7 +80,8 @@ def record_everyday(
 ) -> None:
     from emgnet.cli.display import bars, text
 
-    title = f"{total_s / 60:g} minutes of everyday activity" + " (simulated)" * device.simulated
+    title = f"{total_s / 60:g} minute{'s' * (total_s != 60)} of everyday activity"
+    title += " (simulated)" * device.simulated
     if not screen.shown:
         print(f"{title}. {_CUE}", file=sys.stderr)
 

@@ -31,8 +31,9 @@ TARGETS = {
 
 
 def add_flags(parser: argparse.ArgumentParser, more: dict[str, str] | None = None) -> None:
+    group = parser.add_argument_group("reading the signal")
     for name, summary in ((more or {}) | _READING).items():
-        parser.add_argument(f"--{name.replace('_', '-')}", help=summary)
+        group.add_argument(f"--{name.replace('_', '-')}", help=summary)
 
 
 def given_flags(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -49,6 +50,7 @@ def given_flags(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def add_decoding_flags(parser: argparse.ArgumentParser) -> None:
     """Add a flag for each option of `Decoder.stream`."""
+    group = parser.add_argument_group("decoding")
     switches = {
         "adapt": "adapt, without labels, to moved electrodes, a new gain and slow drift",
         "steady": "start a gesture only once the decoder has been sure of it for a moment: fewer "
@@ -57,26 +59,26 @@ def add_decoding_flags(parser: argparse.ArgumentParser) -> None:
         "no-guard": "give a gesture even when the signal is broken, as by a flat channel",
     }
     for name, summary in switches.items():
-        parser.add_argument(f"--{name}", action="store_true", help=summary)
-    parser.add_argument(
+        group.add_argument(f"--{name}", action="store_true", help=summary)
+    group.add_argument(
         "--state",
         type=Path,
         help="with --adapt: a file that keeps the adaptation between uses; it is loaded if it "
         "exists, and saved at the end",
     )
-    parser.add_argument(
+    group.add_argument(
         "--smooth",
         type=int,
         default=1,
         help="average the outputs of this many windows: fewer errors, more delay (default: 1)",
     )
-    parser.add_argument(
+    group.add_argument(
         "--reject-below",
         type=float,
         default=0.0,
         help="give no gesture if its probability is below this, from 0 to 1 (default: 0)",
     )
-    parser.add_argument(
+    group.add_argument(
         "--strictness",
         type=float,
         default=0.0,
