@@ -59,10 +59,12 @@ class Check(NamedTuple):
 
 def _configured(name: str) -> Any:
     """The feature or model that the overrides in `name` choose."""
-    group, option = name.split()[0].split("=")
+    group = name.partition("=")[0]
     with initialize_config_module("emgnet.conf", version_base="1.3"):
         values = compose("config", name.split())[group]
-    return instantiate(values[option] if group == "features" else values, _convert_="all")
+    if group == "features":
+        [values] = values.values()  # its key need not be the option's name: hht_paper sets hht
+    return instantiate(values, _convert_="all")
 
 
 def _signals(labels: np.ndarray, samples: int) -> Tensor:
