@@ -117,6 +117,12 @@ def refused(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Reports are written without their figures, which take longer than a small training."""
+    monkeypatch.setattr("emgnet.reporting.page.picture", lambda *_: b"")
+
+
 @pytest.fixture(scope="session")
 def hht_run(tmp_path_factory):
     from tests.helpers import train

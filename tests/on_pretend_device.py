@@ -1,5 +1,6 @@
 """Tests that install the pretend device. test_gpu.py runs them in a process of their own."""
 
+import json
 import sys
 
 import lightning
@@ -14,6 +15,7 @@ from benchmarks.pretend_device import LOG
 from emgnet.core.errors import EmgnetWarning
 from emgnet.data import Simulated
 from emgnet.dsp import emd, emd_torch, envelope, hilbert
+from emgnet.evaluation.overrides import groups
 from emgnet.features import Covariance, Raw
 from emgnet.models import TCN, SupportVectorMachine
 from emgnet.models.scg import ScaledConjugateGradient
@@ -26,6 +28,16 @@ DEVICE = pretend_device.install()
 def fresh():
     torch.manual_seed(0)
     LOG.clear()
+
+
+def test_every_feature_model_and_experiment_gives_the_results_of_the_cpu(tmp_path, monkeypatch):
+    monkeypatch.setattr(pretend_device, "install", lambda: DEVICE)  # it is installed already
+    gpu.main(["--device=pretend", "--runs=1", "--json", str(tmp_path / "out.json")])
+    results = json.loads((tmp_path / "out.json").read_text("utf-8"))
+    for group in ("features", "model", "+experiment"):
+        assert {f"{group}={option}" for option in groups()[group.lstrip("+")]} <= set(results)
+    assert [name for name, result in results.items() if not result["operations"]] == []
+    assert [name for name, result in results.items() if not result["difference"] < 5e-3] == []
 
 
 def zeros(x):

@@ -1,6 +1,5 @@
-"""The GPU path, on the pretend device. That device changes torch, so it lives in subprocesses."""
+"""The GPU path, on the pretend device. That device changes torch, so it lives in a subprocess."""
 
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -13,37 +12,17 @@ from benchmarks import gpu
 
 ROOT = Path(__file__).parents[1]
 
-pretending = pytest.mark.skipif(
+
+@pytest.mark.skipif(
     not hasattr(backend_registration, "_setup_privateuseone_for_python_backend"),
     reason="needs a torch with Python back ends",
 )
-
-
-def python(*arguments):
+def test_the_cases_that_need_the_pretend_device():
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
     done = subprocess.run(
-        [sys.executable, *map(str, arguments)],
-        cwd=ROOT,
-        capture_output=True,
-        text=True,
+        [*command, "tests/on_pretend_device.py"], cwd=ROOT, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
-
-
-@pretending
-def test_every_feature_model_and_experiment_gives_the_results_of_the_cpu(tmp_path):
-    """One test, because parallel workers would each repeat a shared subprocess."""
-    python("-m", "benchmarks.gpu", "--device=pretend", "--runs=1", "--json", tmp_path / "out.json")
-    results = json.loads((tmp_path / "out.json").read_text("utf-8"))
-    for group in ("features", "model", "+experiment"):
-        files = (ROOT / "conf" / group.lstrip("+")).glob("*.yaml")
-        assert set() < {f"{group}={file.stem}" for file in files} <= set(results)
-    assert [name for name, result in results.items() if not result["operations"]] == []
-    assert [name for name, result in results.items() if not result["difference"] < 5e-3] == []
-
-
-@pretending
-def test_the_cases_that_need_the_pretend_device():
-    python("-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/on_pretend_device.py")
 
 
 def test_the_command_runs_on_the_cpu_and_fails_with_a_check(capsys, monkeypatch):

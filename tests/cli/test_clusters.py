@@ -7,7 +7,10 @@ import sys
 
 import pytest
 
+from emgnet.train import main
 from tests.helpers import SMALL, in_namespace, read_results, read_rows, train
+
+pytestmark = pytest.mark.usefixtures("no_figures")
 
 SWEEP = (*SMALL, "features=td8", "-m", "model=lda,knn")
 
@@ -32,24 +35,25 @@ def test_a_launcher_gives_the_results_of_a_plain_sweep(launcher, tmp_path):
 
 
 @pytest.mark.parametrize(("model", "launched"), [("dnn", False), ("ffnn", True)])
-def test_ddp_writes_one_folder_and_counts_each_window_once(model, launched, tmp_path):
-    settings = [*SMALL, "features=td8", f"model={model}", "split=cross_subject", "out=run"]
+def test_ddp_writes_one_folder_and_counts_each_window_once(
+    model, launched, tmp_path, monkeypatch, capfd
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("GLOO_SOCKET_IFNAME", "lo")
+    settings = [*SMALL, "features=td8", f"model={model}", "out=run"]
     settings += ["trainer=ddp", "trainer.accelerator=cpu", f"trainer.refit={launched}"]
-    launcher = []
     if launched:
         with socket.create_server(("127.0.0.1", 0)) as free:
             port = free.getsockname()[1]
-        launcher = ["-m", "torch.distributed.run", "--nproc-per-node=2"]
-        launcher += ["--master-addr=127.0.0.1", f"--master-port={port}"]
-    command = [sys.executable, *launcher, "-m", "emgnet.train", *settings]
-    environment = os.environ | {"GLOO_SOCKET_IFNAME": "lo"}
-    printed = subprocess.check_output(
-        command, cwd=tmp_path, env=environment, text=True, timeout=400
-    )
+        command = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2"]
+        command += ["--master-addr=127.0.0.1", f"--master-port={port}", "-m", "emgnet.train"]
+        subprocess.run([*command, *settings, "split=cross_subject"], check=True, timeout=400)
+    else:  # one fold, because each training starts its processes anew
+        main([*settings, "data.subjects=[1]"])
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
-    assert printed.count("mean ± SD") == 1
+    assert capfd.readouterr().out.count("Results, decoders and report.html are in") == 1
     rows = read_rows(tmp_path / "run/predictions.csv")
     windows = {(row["subject"], row["gesture"], row["trial"], row["start_s"]) for row in rows}
-    assert len(rows) == len(windows) == 2 * 6 * 6 * 16
+    assert len(rows) == len(windows) == (2 * 6 if launched else 2) * 6 * 16
     losses = read_results(tmp_path / "run")["folds"][0]["history"]["train_loss"]
     assert losses[-1] < 0.8 * losses[0]

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import emgnet
-from emgnet import EmgnetWarning, export, live, predict, record
+from emgnet import EmgnetWarning, live, predict, record
 from emgnet.data import CiilShift, Files
 from emgnet.decoding.stream import Stream
 from tests.devices.clock import Clock
@@ -82,10 +82,6 @@ def test_from_a_source_to_a_running_decoder(capsys):
     assert emgnet.load(decoder)._front.layout.grid == tuple((i,) for i in range(8))
     again = lines(capsys, decoder, "saved/signal.csv", "--option", "speed=50", "--steady")
     assert brief(again) == brief(found)
-
-    pytest.importorskip("onnxscript")
-    export.main([decoder, "--out", "model.onnx"])
-    assert "no guard" in capsys.readouterr().err and Path("model.onnx").exists()
 
 
 def test_ramps_are_cued_and_the_simulated_arm_follows(capsys, monkeypatch):

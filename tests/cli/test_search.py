@@ -14,6 +14,8 @@ from emgnet.cli.train import main
 from emgnet.evaluation.overrides import compose
 from tests.helpers import SMALL, read_results, train, write_files
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 SEARCH = [*SMALL, "features=hudgins", "model=knn", "+sweep=search"]
 SWEEPER = """
 sampler: {_target_: optuna.samplers.RandomSampler, seed: 1}

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import emgnet
-from emgnet import EmgnetError
+from emgnet import EmgnetError, export
 from emgnet.data import Grasps, Simulated, SimulatedGrid
 
 onnxruntime = pytest.importorskip("onnxruntime")
@@ -76,10 +76,11 @@ def test_best_agrees_on_real_windows_and_starts_afresh_after_a_loss(real, tmp_pa
     assert not after[20].any() and np.array_equal(after[21:], after[:20])
 
 
-def test_the_consumer_in_the_docs_needs_neither_torch_nor_emgnet(tmp_path):
+def test_the_consumer_in_the_docs_needs_neither_torch_nor_emgnet(tmp_path, capsys):
     fixture = ROOT / "tests/fixtures/format_1"
     expected = json.loads((fixture / "best.json").read_text())
-    emgnet.load(fixture / "best").export(tmp_path / "model.onnx")
+    export.main([str(fixture / "best"), "--out", str(tmp_path / "model.onnx")])
+    assert "no guard" in capsys.readouterr().err
     np.save(tmp_path / "signal.npy", np.array(expected["signal"]) / 1000)
     [consumer] = re.findall(r"```py\n(.*?)```", (ROOT / "docs/export.md").read_text("utf-8"), re.S)
     script = f"import sys\nsys.modules.update(torch=None, emgnet=None)\n{consumer}"

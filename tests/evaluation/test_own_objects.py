@@ -105,7 +105,7 @@ def test_a_fingerprint_follows_code_globals_and_attributes(monkeypatch):
     assert fingerprint(nn.Sequential(nn.ReLU())) != fingerprint(nn.Sequential(nn.Tanh()))
 
 
-def test_a_fingerprint_is_the_same_in_another_process():
+def test_a_fingerprint_is_the_same_in_another_process(capsys):
     script = """
 import lightning, torch
 from emgnet.evaluation.fingerprint import fingerprint
@@ -117,7 +117,9 @@ mine = Mine()
 mine.layers = torch.nn.Sequential(torch.nn.LazyLinear(3), torch.nn.LSTM(3, 3))
 print(fingerprint(mine))
 """
-    assert len({subprocess.check_output([sys.executable, "-c", script]) for _ in "12"}) == 1
+    exec(compile(script, "<string>", "exec", dont_inherit=True), {"__name__": "mine"})
+    there = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert there == capsys.readouterr().out
 
 
 def test_each_function_names_its_default_recipe(capsys):

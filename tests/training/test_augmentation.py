@@ -10,6 +10,8 @@ from emgnet.data import Arrays, Simulated
 from emgnet.models import TCN
 from tests.helpers import layout, train
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 TINY = {"n_subjects": 1, "n_sessions": 1, "trial_s": 0.6}
 RAMP = torch.arange(101.0).expand(400, 2, 101)
 

@@ -84,7 +84,7 @@ def test_calibration_trials_help_and_are_never_scored(old, tmp_path, kind):
 
 
 @pytest.mark.parametrize("experiment", ["best", "td_dnn"])
-def test_other_recipes_calibrate_without_a_grid(tmp_path, experiment):
+def test_other_recipes_calibrate_without_a_grid(tmp_path, experiment, no_figures):
     settings = [
         f"+experiment={experiment}",
         *SMALL,

@@ -14,6 +14,8 @@ from emgnet.training.trackers import CsvTracker
 from tests.helpers import read_rows, train, wandb_records, write_files
 from tests.training.test_checkpoints import TINY, run
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 
 def test_a_failing_tracker_costs_no_training_and_the_repeat_logs_it(tmp_path, monkeypatch, capsys):
     with monkeypatch.context() as patch:

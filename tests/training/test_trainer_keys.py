@@ -17,6 +17,8 @@ from emgnet.train import main
 from emgnet.training import process
 from tests.helpers import train
 
+pytestmark = pytest.mark.usefixtures("no_figures")
+
 TINY = ("data.n_subjects=1", "data.n_sessions=1", "data.trial_s=0.6", "features=td8")
 DATA = {"n_subjects": 1, "n_sessions": 1, "trial_s": 0.6}
 
