@@ -120,7 +120,8 @@ def refused(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Reports are written without their figures, which take longer than a small training."""
-    monkeypatch.setattr("emgnet.reporting.page.picture", lambda *_: b"")
+    nothing = {"address": "", "width": 0, "least": 0}
+    monkeypatch.setattr("emgnet.reporting.page._embed", lambda *_: nothing)
 
 
 @pytest.fixture(scope="session")
