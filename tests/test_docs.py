@@ -58,6 +58,15 @@ def test_every_config_key_is_on_a_reference_page():
             assert keys - named - {"defaults"} == set(), path
 
 
+def test_no_two_pages_write_to_one_folder():
+    writers = {}
+    for page in PAGES:
+        code = "".join(re.findall(r"```(?:sh|python)\n(.*?)```", page.read_text("utf-8"), re.S))
+        for folder in re.findall(r'(?:\bout=|--out |--save |\.save\()"?([\w/]+)["\s]', code):
+            assert writers.setdefault(folder, page.name) == page.name, folder
+    assert len(writers) > 15
+
+
 def test_the_examples_in_docstrings_give_what_they_show(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner()
@@ -85,13 +94,26 @@ class Device:
         raise Moved(gesture)
 
 
-@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.name)
-def test_a_tutorial_needs_nothing_but_its_own_blocks(page, tmp_path, monkeypatch):
+def test_the_tutorial_on_own_data_makes_its_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.S)
-    exec("".join(blocks), {})
-    written = {"own-data.md": "recordings/fist_6.csv", "python.md": "runs/short/report.html"}
-    assert (tmp_path / written[page.name]).is_file()
+    exec("".join(re.findall(r"```python\n(.*?)```", TUTORIALS[0].read_text("utf-8"), re.S)), {})
+    assert (tmp_path / "recordings/fist_6.csv").is_file()
+
+
+def test_the_python_tutorial_prints_what_it_shows_and_scores_well(tmp_path, monkeypatch, capsys):
+    def without_figures(text):
+        return re.sub(r"\d+\.\d+", "#", text).split()
+
+    monkeypatch.chdir(tmp_path)
+    names, scores = {}, []
+    blocks = r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?"
+    for code, shown in re.findall(blocks, TUTORIALS[1].read_text("utf-8"), re.S):
+        exec(code, names)
+        assert without_figures(capsys.readouterr().out) == without_figures(shown), code
+        scores.append(names["results"].summary["window_accuracy"])
+    scores += [names["scores"]["test_accuracy"], names["search"].best_score_]
+    assert min(scores) > 0.7  # guessing gives 1/6
+    assert (tmp_path / "runs/short/report.html").is_file()
 
 
 @pytest.mark.parametrize(
@@ -104,12 +126,7 @@ def test_python_examples_run(page, hht_run, tmp_path, monkeypatch):
     monkeypatch.setattr(torch, "set_num_threads", lambda count: None)
     trials = {r.segments[0].gesture: r.signal for r in Simulated(n_sessions=1).load("1")}
     decoder = emgnet.load(hht_run / "decoders/subject-1")
-    for folder in (
-        "run/decoders/final_subject-1",
-        "RUN/decoders/subject-1",
-        "RUN/decoders/final_subject-1",
-    ):
-        decoder.save(folder)
+    decoder.save("arm_run/decoders/final_subject-1")
     signal = np.hstack(list(trials.values()))
     names = {
         "signal": signal,
