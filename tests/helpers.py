@@ -172,3 +172,11 @@ def in_namespace():
     ):
         pytest.skip("needs a network namespace, in which nothing but loopback can be reached")
     return [*start, sys.executable, "-c", LOOPBACK_ONLY]
+
+
+def awkward_arrays(whole_numbers):
+    """The same values as arrays of several kinds, most of which `torch.from_numpy` cannot use."""
+    read_only = whole_numbers.copy()
+    read_only.flags.writeable = False
+    backwards = whole_numbers[..., ::-1].copy()[..., ::-1]
+    return [read_only, backwards, *(whole_numbers.astype(kind) for kind in ("f8", "i2", ">f4"))]

@@ -1,4 +1,7 @@
-"""Stateless signal processing on `(..., time)` tensors, on the device of the input."""
+"""Stateless signal processing on `(..., time)` tensors, on the device of the input.
+
+Each function also takes a NumPy array, and returns a tensor. Integers are computed in float64.
+"""
 
 from emgnet.dsp._emd import emd
 from emgnet.dsp.analytic import hilbert, hilbert_spectrum, marginal_spectrum

@@ -8,13 +8,14 @@ import torch
 from torch import Tensor
 
 from emgnet.core.errors import EmgnetError, suggestion
+from emgnet.dsp.inputs import as_signal
 
 Backend = Literal["auto", "numba", "torch", "pyemd", "eemd", "ceemdan"]
 
 _ENSEMBLE_SIZE = 20
 
 
-def emd(x: Tensor, max_imfs: int, *, backend: Backend = "auto") -> Tensor:
+def emd(x: Tensor | np.ndarray, max_imfs: int, *, backend: Backend = "auto") -> Tensor:
     """Empirical mode decomposition (Huang et al. 1998).
 
     It splits each signal into intrinsic mode functions (IMFs), the fastest first.
@@ -35,13 +36,11 @@ def emd(x: Tensor, max_imfs: int, *, backend: Backend = "auto") -> Tensor:
         EmgnetError: If `x` is complex, has no samples or is not finite, `max_imfs` is below
             1, or the back end is unknown.
     """
-    x = torch.as_tensor(x, device=x.device if isinstance(x, Tensor) else "cpu").detach()
+    x = as_signal(x).detach()
     if max_imfs < 1:
         raise EmgnetError(f"max_imfs={max_imfs} leaves nothing to extract. Use 1 or more.")
     if x.ndim == 0 or x.shape[-1] == 0 or x.is_complex():
         raise EmgnetError("EMD needs real signals of shape (..., time) with at least one sample.")
-    if not x.is_floating_point():
-        x = x.to(torch.float64)
     if x.numel() and not all(map(math.isfinite, torch.stack(x.aminmax()).tolist())):
         raise EmgnetError("EMD got NaN or infinite samples. Remove or fill them first.")
     if backend == "auto":

@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from emgnet.dsp.accumulate import scatter_add
+from emgnet.dsp.inputs import as_signal
 
 
 def quadrature(x: Tensor) -> Tensor:
@@ -17,7 +19,7 @@ def quadrature(x: Tensor) -> Tensor:
     return torch.fft.irfft(spectrum, x.shape[-1])
 
 
-def hilbert(x: Tensor) -> Tensor:
+def hilbert(x: Tensor | np.ndarray) -> Tensor:
     """The analytic signal, as `scipy.signal.hilbert` gives it.
 
     Args:
@@ -27,6 +29,7 @@ def hilbert(x: Tensor) -> Tensor:
         Complex `(..., time)`: `x` is the real part, and its Hilbert transform the imaginary
         one.
     """
+    x = as_signal(x)
     return torch.complex(x, quadrature(x))
 
 
@@ -41,7 +44,7 @@ def instantaneous(real: Tensor, imag: Tensor) -> tuple[Tensor, Tensor]:
     return along.mul_(along).addcmul_(across, across).sqrt_().sqrt_(), frequency
 
 
-def hilbert_spectrum(imfs: Tensor, bins: int = 64) -> Tensor:
+def hilbert_spectrum(imfs: Tensor | np.ndarray, bins: int = 64) -> Tensor:
     """The Hilbert spectrum: amplitude by instantaneous frequency and time (Huang et al. 1998).
 
     Samples with a negative frequency are left out.
@@ -53,13 +56,14 @@ def hilbert_spectrum(imfs: Tensor, bins: int = 64) -> Tensor:
     Returns:
         `(..., bins, time - 1)`, summed over the IMFs, in the signal's unit.
     """
+    imfs = as_signal(imfs)
     amplitude, frequency = instantaneous(imfs, quadrature(imfs))
     index = (frequency * 2 * bins).long().clamp(0, bins - 1)
     spectrum = amplitude.new_zeros(*imfs.shape[:-2], bins, amplitude.shape[-1])
     return scatter_add(spectrum, -2, index, amplitude * (frequency >= 0))
 
 
-def marginal_spectrum(imfs: Tensor, bins: int = 64) -> Tensor:
+def marginal_spectrum(imfs: Tensor | np.ndarray, bins: int = 64) -> Tensor:
     """The Hilbert spectrum averaged over time (Huang et al. 1998).
 
     Args:

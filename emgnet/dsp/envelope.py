@@ -12,6 +12,7 @@ from torch import Tensor
 
 from emgnet.core.errors import warn
 from emgnet.dsp.analytic import hilbert
+from emgnet.dsp.inputs import as_signal
 from emgnet.dsp.jit import compiled_suits, kernel
 from emgnet.dsp.threads import over_rows
 
@@ -79,7 +80,7 @@ def envelope(x: Tensor, method: Method = "lowpass", cutoff: float = 0.01) -> Ten
 
 
 def segment_rms(
-    x: Tensor, segments: int, method: Method = "lowpass", cutoff: float = 0.01
+    x: Tensor | np.ndarray, segments: int, method: Method = "lowpass", cutoff: float = 0.01
 ) -> Tensor:
     """The RMS of each signal's envelope in near-equal segments (Jaber, Rashid and Fortuna 2019).
 
@@ -93,6 +94,7 @@ def segment_rms(
     Returns:
         `(..., segments)`, in the signal's unit.
     """
+    x = as_signal(x)
     edges = np.arange(segments + 1) * x.shape[-1] // segments
     if method == "lowpass" and compiled_suits(x):
         rows = x.detach().reshape(-1, x.shape[-1]).contiguous().numpy()

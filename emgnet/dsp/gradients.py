@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from emgnet.dsp.accumulate import scatter_add
+from emgnet.dsp.inputs import as_signal
 from emgnet.dsp.jit import compiled_suits, kernel
 from emgnet.dsp.threads import over_rows
 
@@ -33,7 +34,7 @@ def cell_histograms(image: Tensor, orientations: int, cell: int) -> Tensor:
     return scatter_add(image.new_zeros(*bins.shape[:-1], orientations), -1, bins, weights)
 
 
-def hog(image: Tensor, orientations: int = 9, cell: int = 2, block: int = 2) -> Tensor:
+def hog(image: Tensor | np.ndarray, orientations: int = 9, cell: int = 2, block: int = 2) -> Tensor:
     """Histograms of oriented gradients (Dalal and Triggs 2005), as scikit-image gives them.
 
     Args:
@@ -45,6 +46,7 @@ def hog(image: Tensor, orientations: int = 9, cell: int = 2, block: int = 2) -> 
     Returns:
         `(..., blocks × block² × orientations)`.
     """
+    image = as_signal(image)
     if not compiled_suits(image):
         return _with_torch(image, orientations, cell, block)
     images = image.detach().reshape(-1, *image.shape[-2:]).contiguous().numpy()

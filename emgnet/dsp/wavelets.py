@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from emgnet.core.errors import EmgnetError
+from emgnet.dsp.inputs import as_signal
 from emgnet.dsp.jit import compiled_suits
 
 _MAD_TO_SD = 0.6745
@@ -76,7 +77,9 @@ def packets(x: Tensor, wavelet: str, level: int) -> Tensor:
     return nodes[..., [i ^ (i >> 1) for i in range(2**level)], :]
 
 
-def denoise(x: Tensor, wavelet: str = "db4", level: int = 1, threshold: float = 0.05) -> Tensor:
+def denoise(
+    x: Tensor | np.ndarray, wavelet: str = "db4", level: int = 1, threshold: float = 0.05
+) -> Tensor:
     """Denoise each signal by soft-thresholding its wavelet details (Donoho and Johnstone 1994).
 
     Args:
@@ -92,6 +95,7 @@ def denoise(x: Tensor, wavelet: str = "db4", level: int = 1, threshold: float = 
     Raises:
         EmgnetError: If `wavelet` is not a discrete wavelet.
     """
+    x = as_signal(x)
     n = x.shape[-1]
     level, share = (
         min(level, max_level(n, wavelet)),

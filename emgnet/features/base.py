@@ -9,6 +9,7 @@ from emgnet.core.errors import EmgnetError
 from emgnet.core.layout import MIN_SAMPLES, Layout
 from emgnet.core.parts import Part, Sizes
 from emgnet.core.settings import keyword
+from emgnet.dsp.inputs import as_signal
 from emgnet.dsp.jit import untraced
 
 TINY = 1e-30  # added before a logarithm or a division, for flat channels
@@ -29,7 +30,7 @@ class Feature(Part):
 
     To call a feature yourself, give it the sampling rate, as in `HHT(rate_hz=1000)`. It takes the
     numbers of channels and samples from its input. In training and in a decoder, the data gives
-    all of these.
+    all of these. The windows may be a NumPy array, which is computed in float32.
 
     Attributes:
         stored: False if the values are as large as the signal. They are then computed when
@@ -49,13 +50,18 @@ class Feature(Part):
     if TYPE_CHECKING:  # the sizes that the constructor takes; see `Part`
         _rate_hz_given: float | None = keyword(alias="rate_hz", default=None)
 
+    def __call__(self, *args: Any, **kwargs: Any) -> Tensor:
+        x = args[0] if args else kwargs.pop(next(iter(kwargs)))  # by whatever name `forward` has
+        values: Tensor = super().__call__(as_signal(x, single=True), *args[1:], **kwargs)
+        return values
+
     @classmethod
     def _size_names(cls) -> tuple[str, ...]:
         return ("rate_hz",)
 
     def _size(self, sizes: Sizes) -> None:
         self._given, self._window_shape = sizes, (0, 0)
-        self.register_forward_pre_hook(_follow_input, with_kwargs=True)
+        self.register_forward_pre_hook(_follow_input)
 
     def _missing(self) -> str:
         if "layout" in vars(self):
@@ -69,11 +75,10 @@ class Feature(Part):
         name, given = type(self).__name__, self._given
         if given.rate_hz is None:
             raise EmgnetError(f"{name} needs the sampling rate too. Pass it, as in rate_hz=1000.")
-        if not isinstance(x, Tensor) or x.ndim != 3 or not x.shape[1] or x.shape[2] < MIN_SAMPLES:
-            got = f"the shape {tuple(x.shape)}" if isinstance(x, Tensor) else type(x).__name__
+        if x.ndim != 3 or not x.shape[1] or x.shape[2] < MIN_SAMPLES:
             raise EmgnetError(
-                f"{name} takes a tensor of (batch, channels, time), with at least {MIN_SAMPLES} "
-                f"samples a window, and got {got}."
+                f"{name} takes windows of (batch, channels, time), with at least {MIN_SAMPLES} "
+                f"samples a window, and got the shape {tuple(x.shape)}."
             )
         self._window_shape = (0, 0)  # in case `setup` fails halfway
         self.setup(Layout.numbered(given.rate_hz, x.shape[1], x.shape[2], given.grid))
@@ -97,11 +102,10 @@ class Feature(Part):
         return [f"{channel}/{name}" for channel in self.layout.channels for name in names]
 
 
-def _follow_input(feature: Feature, args: tuple[Any, ...], kwargs: dict[str, Any]) -> None:
+def _follow_input(feature: Feature, args: tuple[Any, ...]) -> None:
     """Set up a feature that runs alone, whenever its windows have a new shape."""
-    x = args[0] if args else next(iter(kwargs.values()))
-    if not isinstance(x, Tensor) or tuple(x.shape[1:]) != feature._window_shape:
-        untraced(feature._set_up_for)(x)
+    if tuple(args[0].shape[1:]) != feature._window_shape:
+        untraced(feature._set_up_for)(args[0])
 
 
 def as_features(given: Feature | str | Sequence[Feature | str]) -> list[Feature]:

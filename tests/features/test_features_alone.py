@@ -4,13 +4,14 @@ import copy
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import torch
 
 from emgnet import EmgnetError, features
 from emgnet.features import AIH, HHT, TD5, Frequency
 from emgnet.features.maps import MapFeature
-from tests.helpers import ready
+from tests.helpers import awkward_arrays, ready
 
 KINDS = [getattr(features, name) for name in features.__all__ if not name.startswith("Feature")]
 X = torch.randn(3, 16, 64, generator=torch.Generator().manual_seed(0))
@@ -36,6 +37,17 @@ def test_a_feature_alone_gives_the_values_of_the_pipeline(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+def test_a_feature_takes_numpy_arrays(kind):
+    counts = (100 * X).round()
+    for array in awkward_arrays(counts.numpy()):
+        assert torch.equal(alone(kind)(array), alone(kind)(counts))
+
+
+def test_arrays_are_taken_by_keyword_and_without_a_rate():
+    assert torch.equal(TD5()(x=X.numpy().astype(np.float64)), TD5()(X))
+
+
+@pytest.mark.parametrize("kind", KINDS)
 def test_a_feature_compiles(kind):
     torch.compiler.reset()
     compiled = torch.compile(alone(kind), backend="eager")
@@ -51,7 +63,7 @@ def test_a_feature_compiles(kind):
         (lambda: HHT(rate_hz=-1), "rate_hz=-1 cannot be used"),
         (lambda: HHT(rate_hz=500).names(), "call it on windows first"),
         (lambda: HHT(rate_hz=500)(X[0]), r"got the shape \(16, 64\)"),
-        (lambda: HHT(rate_hz=500)(X.numpy()), "got ndarray"),
+        (lambda: HHT(rate_hz=500)("fist.csv"), "str is not an array of real numbers"),
         (lambda: AIH()(X), r"rate_hz=1000, grid=\(16, 8\)"),
         (lambda: AIH(grid=(4, 4))(X), "rate_hz"),
         (lambda: AIH(rate_hz=500)(X), r"grid=\(16, 8\)"),
