@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,8 @@ JOB, ILLUSTRATIONS, PROGRESS = "job.json", "illustrations.json", ".progress"
 BENCHMARK = "benchmark.json"
 _NO_EFFECT_ON_RESULTS = ("out", "logger", "cache")
 _OUTPUTS = (RESULTS, SWEEP, "predictions.csv", "decoders", "report.html", "sweep.csv")
+_PACKAGES = {"data": "emgnet.data", "model": "emgnet.models"}  # of the groups' own classes
+_MOST_DIFFERENCES = 4
 _ELSEWHERE = "Choose another folder with out=DIR."
 
 
@@ -71,10 +74,48 @@ def refuse_other(folder: Path, marker: str, settings: Mapping[str, Any]) -> None
         return
     old, new = _comparable(read(folder / marker).get("settings", {})), _comparable(settings)
     if changed := [key for key in old | new if old.get(key) != new.get(key)]:
-        differences = (f"{key} was {old.get(key)}, and is now {new.get(key)}" for key in changed)
+        said = _differences(changed, old, new)
+        more = len(said) - _MOST_DIFFERENCES
+        said[_MOST_DIFFERENCES:] = [f"and {more} more"] * (more > 0)
         raise EmgnetError(
-            f"{folder} was begun with different settings: {listing(differences, 3)}. {_ELSEWHERE}"
+            f"{folder} was begun with different settings: {'; '.join(said)}. {_ELSEWHERE}"
         )
+
+
+def _differences(changed: list[str], old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    """A clause for each changed key. A group whose option changed gets one for all its keys."""
+    groups = [key.split(".")[0] for key in changed if key.endswith("._target_")]
+    values = {group: (_option(group, old), _option(group, new)) for group in groups}
+    values = {group: pair for group, pair in values.items() if pair[0] != pair[1]}
+    values |= {
+        key.removesuffix("._target_"): (_as_typed(old.get(key)), _as_typed(new.get(key)))
+        for key in changed
+        if key.split(".")[0] not in values
+    }
+    return [f"{key} was {before} and is now {now}" for key, (before, now) in values.items()]
+
+
+def _option(group: str, settings: dict[str, Any]) -> str:
+    """What a group is set to, by the names that users type: `files`, or `hht + td8`."""
+    if kind := settings.get(f"{group}._target_"):
+        own = getattr(import_module(_PACKAGES[group]), kind, None) if group in _PACKAGES else None
+        return str(getattr(own, "name", kind))
+    members = {
+        key.split(".")[1]: str(kind).lower()
+        for key, kind in settings.items()
+        if key.startswith(f"{group}.") and key.endswith("._target_")
+    }
+    # Augmentations that were given as objects are numbered, not named.
+    return " + ".join(kind if name.isdigit() else name for name, kind in members.items()) or "none"
+
+
+def _as_typed(value: Any) -> str:
+    """A setting as on the command line, such as `null` or `[1,2]`."""
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_as_typed, value))}]"
+    return (
+        "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+    )
 
 
 def claim(

@@ -52,7 +52,7 @@ def test_the_same_seed_gives_the_same_predictions_in_a_quiet_new_process(hht_run
 
 def test_a_folder_refuses_other_settings(hht_run, refused):
     message = refused(main, "+experiment=hht_dnn", *SMALL, "seed=3", f"out={hht_run}")
-    assert "seed was 0, and is now 3" in message
+    assert "seed was 0 and is now 3" in message
 
 
 @pytest.mark.parametrize(
