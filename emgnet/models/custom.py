@@ -63,13 +63,14 @@ class Custom(MinibatchNetwork):
             if not re.search("shape|size|channels|dimension", str(error)):
                 raise
             raise EmgnetError(
-                f"{self.kind} does not take inputs of shape {tuple(x.shape)}: {error}. "
-                f"Build it for {x.shape[1]} inputs."
+                f"{self.kind} does not take inputs of shape {tuple(x.shape)}: {error}. {_remedy(x)}"
             ) from error
         if self.classes and scores.shape != (len(x), self.classes):
             raise EmgnetError(
                 f"{self.kind} gives scores of shape {tuple(scores.shape)} for {len(x)} windows. "
                 f"It must give ({len(x)}, {self.classes}): a score for each gesture or target."
+                + f" {_remedy(x)}"
+                * (scores.ndim == x.ndim > 2)
             )
         return scores
 
@@ -82,6 +83,18 @@ class CustomOnWindows(Custom):
 
     def forward(self, x: Tensor) -> Tensor:
         return super().forward(x.reshape(len(x), -1, self.samples))
+
+
+def _remedy(x: Tensor) -> str:
+    """How to build a module that takes `x`."""
+    if x.ndim != 3:
+        return f"Build it for {x.shape[1]} inputs, with layers that fit each other."
+    _, channels, samples = x.shape
+    return (
+        "Raw windows are (batch, channels, time). Begin the module with "
+        f"nn.Conv1d({channels}, ...) and pool or flatten the time before a linear layer, or "
+        f"begin it with nn.Flatten() and nn.Linear({channels * samples}, ...)."
+    )
 
 
 def takes_plain_batches(network: object) -> bool:
