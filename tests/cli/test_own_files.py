@@ -89,7 +89,8 @@ def test_predict_refuses_another_set_up(own, refused, tmp_path, content, words):
     [
         ({}, ["data.pattern={gesture}-{trial}.txt"], "matches nothing"),
         ({}, ["data.pattern={gestrue}.csv"], "Did you mean {gesture}?"),
-        ({}, [], "takes gestures from one place"),
+        ({}, [], "error: No gesture labels were found in"),
+        ({}, [PATTERN, "data.label_column=k"], "given twice: by {gesture} in data.pattern"),
         ({}, [PATTERN, "data.channels=[left,middle]"], "no column middle"),
         ({}, [PATTERN, "data.grid=[2,2]"], "data.grid does not fit"),
         ({}, ["data.label_column=k", "data.channels=[left,k]"], "give the answer away"),
@@ -102,7 +103,7 @@ def test_predict_refuses_another_set_up(own, refused, tmp_path, content, words):
             "Set data.rate_hz",
         ),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_bad_folders_get_one_message(refused, tmp_path, changes, overrides, words):
     root = folder_of(tmp_path, **changes)

@@ -23,7 +23,7 @@ class Agreement:
         self.channels = tuple(column.name for column in file.channels)
         self._first, left = file.table.source, file.left_out_text()
         note = f"Read as {file.table.format}. Taken as EMG: {listing(self.channels)}."
-        return note + f" Left out: {left}." * bool(left)
+        return note + f" Not taken as EMG: {left}." * bool(left)
 
     def order_channels(self, file: "SignalFile") -> None:
         """Give a file the channels of the first, in the same order, matched by name."""

@@ -15,6 +15,7 @@ from emgnet.data.names import BACKGROUND_ENDING, UNLABELLED, canonical, natural,
 from emgnet.data.preprocess import USUAL
 from emgnet.data.reading.agreement import Agreement
 from emgnet.data.reading.common_rate import CommonRate
+from emgnet.data.reading.label_errors import no_labels_error, two_sources_error
 from emgnet.data.reading.pattern import compile_pattern
 from emgnet.data.reading.remarks import Findings, Remarks
 from emgnet.data.reading.table import Reading, has_known_suffix, option
@@ -70,7 +71,7 @@ class Files(Dataset, Reading):
         self._regex = compile_pattern(self.pattern or "*")
         self._by_name = "gesture" in self._regex.groupindex
         if self._by_name and (self.label_column or (self.labels and not self.targets)):
-            raise _gesture_source_error()
+            raise two_sources_error("label_column" if self.label_column else "labels")
         self._rates = CommonRate()
         self._spellings: dict[tuple[str, str], str] = {}
         self._agreed = Agreement()
@@ -212,13 +213,9 @@ class Files(Dataset, Reading):
         for file in files:
             with findings.of(source := file.table.source):
                 if self._by_name and file.companion:
-                    raise _gesture_source_error()
+                    raise two_sources_error("labels")
                 if not (self._by_name or file.is_labelled or self.targets):
-                    away = f" Or move {source} away, if it is no trial."
-                    regress = f" To predict a force or an angle instead, set {option('targets')}."
-                    raise _gesture_source_error(
-                        away if any(f.is_labelled for f in files) else regress
-                    )
+                    raise no_labels_error(source, any(f.is_labelled for f in files))
             with findings.of(source):
                 if not self._agreed.channels:
                     self._notes["columns"] = self._agreed.begin(file)
@@ -318,11 +315,3 @@ class Files(Dataset, Reading):
 
     def _ignores(self, label: str | None) -> bool:
         return label is not None and canonical(label) in self._ignored
-
-
-def _gesture_source_error(more: str = "") -> EmgnetError:
-    return EmgnetError(
-        f"data=files takes gestures from one place: {{gesture}} in {option('pattern')}, "
-        f"such as {{gesture}}_{{trial}}.csv, or {option('label_column')}, or a second file in "
-        f"{option('labels')}. Set one of them.{more}"
-    )

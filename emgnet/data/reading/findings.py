@@ -51,7 +51,7 @@ def of_file(path: Path, options: dict[str, Any]) -> Findings:
         "trials": Counter(label for label in labels if canonical(label) not in ignored),
         "faults": faulty_channels(faults),
         "hum_not_checked": why_no_hum_check(signal.shape[1], rate_hz),
-        "notes": [f"Left out: {file.left_out_text()}."] * bool(file.left_out_text())
+        "notes": [f"Not taken as EMG: {file.left_out_text()}."] * bool(file.left_out_text())
         + file.table.notes
         + fault_warnings(faults),
     }, signal

@@ -132,11 +132,15 @@ class SignalFile:
         return tuple(map(tuple, stated)) if stated and whole else None
 
     def left_out_text(self) -> str:
+        """`left_out` for a message. A reason that the names already give is not repeated."""
         reasons: dict[str, list[str]] = {}
         for name, reason in self.left_out().items():
             if not (self.reading.label_column and self.label and name == self.label.name):
                 reasons.setdefault(reason, []).append(name)
-        return "; ".join(f"{listing(names, 3)} ({reason})" for reason, names in reasons.items())
+        return "; ".join(
+            listing(names, 3) + f" ({reason})" * any(reason not in n.casefold() for n in names)
+            for reason, names in reasons.items()
+        )
 
     def signal(self, unit: str = NO_UNIT, most_lost: float = _MAX_LOST_SHARE) -> np.ndarray:
         """The EMG as `(channels, time)`, converted to `unit` if both units are known.
