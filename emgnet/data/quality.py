@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgnet.core.errors import listing
+from emgnet.core.errors import listing, shell_quoted
 from emgnet.data.names import natural
 from emgnet.data.stalls import find_stalls
 
@@ -18,17 +18,26 @@ _MIN_HUM_RATE_HZ = 125
 _HUM_SHARE = 0.5  # of the power above 20 Hz
 _HUM_WIDTH_HZ = 1.5  # on each side of 50 or 60 Hz
 _HUM_EXCERPT_S = 10  # from the middle of the recording
+_MAINS_HZ = (50, 60)
+_NOTCH_REACH_HZ = 0.5  # a notch this near to the mains frequency removes its hum
 
-# Each kind of fault, with its remedy.
+# Each kind of fault, with what to do about it at the device.
 FAULTS = {
-    "flat": "Check the electrode; the channel carries nothing.",
-    "clipped": "Lower the amplifier's gain when you record again.",
-    "hum": "Check the electrodes' contact, and keep the notch (preprocess.notch_hz) on.",
-    "spikes": "If they are numbers that ran together, empty those cells, which marks them as lost. "
-    "Otherwise check the leads.",
-    "repeated": "The logger writes faster than the device sends. The rows can be used, but hold no "
-    "more than the new ones do: log each sample once when you record again.",
-    "frozen": "The same values kept arriving: check the radio link, the cable and the logger.",
+    "flat": "Check the electrode.",
+    "clipped": "Lower the amplifier's gain.",
+    "hum": "Check the electrodes' contact.",
+    "spikes": "Check the leads.",
+    "repeated": "Log each sample once.",
+    "frozen": "Check the radio link, the cable and the logger.",
+}
+# What a fault means for a recording that is already made. For hum, see `_about_notch`.
+_MEANINGS = {
+    "flat": "Such a channel carries nothing.",
+    "clipped": "Its peaks are cut off.",
+    "spikes": "If they are numbers that ran together, empty those cells, which marks them as lost.",
+    "repeated": "The logger wrote faster than the device sent. That does not inflate a score, but "
+    "the signal has only the detail of the new rows.",
+    "frozen": "The same values kept arriving.",
 }
 OF_ALL_CHANNELS = ("repeated", "frozen")  # the faults of whole rows, not of single channels
 _WARNING_TEMPLATES = {
@@ -49,6 +58,7 @@ class Fault(NamedTuple):
     source: str
     detail: str = ""
     subject: str = ""
+    mains_hz: tuple[int, ...] = ()  # of hum
 
 
 def diagnose(
@@ -62,12 +72,16 @@ def diagnose(
     stalls, faults = find_stalls(signal, rate_hz), []
     for kind, indices in channel_faults(signal, rate_hz, stalls.new).items():
         if indices:
-            detail = ""
+            detail, mains_hz = "", tuple[int, ...]()
             if kind == "spikes":
                 channel = signal[indices[0]]
                 places = (f"{channel[at]:g} at sample {rows[at] + 1}" for at in _spikes(channel))
                 detail = f"channel {names[indices[0]]} has {listing(places, 3)}"
-            faults.append(Fault(kind, [names[index] for index in indices], source, detail))
+            elif kind == "hum" and rate_hz:
+                strongest = _hum_shares(signal, rate_hz)[:, indices].argmax(0)
+                mains_hz = tuple(_MAINS_HZ[i] for i in set(strongest))
+            channels = [names[index] for index in indices]
+            faults.append(Fault(kind, channels, source, detail, mains_hz=mains_hz))
     if stalls.repeated:
         share = stalls.new.mean()
         detail = f"{share:.0%} of the rows are new"
@@ -91,8 +105,11 @@ def faulty_channels(faults: Sequence[Fault]) -> dict[str, list[str]]:
     }
 
 
-def fault_warnings(faults: Sequence[Fault]) -> list[str]:
-    """One warning for each kind of fault, however many recordings have it."""
+def fault_warnings(faults: Sequence[Fault], notches_hz: Sequence[float] | None = None) -> list[str]:
+    """One warning for each kind of fault, however many recordings have it.
+
+    `notches_hz` are the notch filters of a training, or None if the data is only checked.
+    """
     found = []
     for kind, channels in faulty_channels(faults).items():
         if own := [fault for fault in faults if fault.kind == kind]:
@@ -100,11 +117,29 @@ def fault_warnings(faults: Sequence[Fault]) -> list[str]:
             more = f" and {len(own) - 1} more recording{'s' * (len(own) > 2)}" * (len(own) > 1)
             subjects = sorted({fault.subject for fault in own} - {""}, key=natural)
             whose = f", of subject{'s' * (len(subjects) > 1)} {listing(subjects)}" * bool(subjects)
+            meaning = _about_notch(own, notches_hz) if kind == "hum" else _MEANINGS[kind]
             found.append(
                 f"{_WARNING_TEMPLATES[kind].format(listing(channels, 8))} in {own[0].source}"
-                f"{detail}{more}{whose}. {FAULTS[kind]}"
+                f"{detail}{more}{whose}. {meaning} If you record again, {FAULTS[kind].lower()}"
             )
     return found
+
+
+def _about_notch(hums: Sequence[Fault], notches_hz: Sequence[float] | None) -> str:
+    """Whether the notch filters remove this hum and, if not, the setting that does."""
+    mains = sorted({hz for fault in hums for hz in fault.mains_hz})
+    at = f"at {' and '.join(map(str, mains))} Hz"
+    if notches_hz is None:
+        return f"A notch filter {at} (preprocess.notch_hz) removes it in training."
+    lacking = [hz for hz in mains if all(abs(hz - n) > _NOTCH_REACH_HZ for n in notches_hz)]
+    if not lacking:
+        return f"This recipe's notch filter {at} removes it."
+    wanted = ",".join(f"{hz:g}" for hz in sorted([*notches_hz, *lacking]))
+    setting = shell_quoted("preprocess.notch_hz=" + (f"[{wanted}]" if "," in wanted else wanted))
+    return (
+        f"This recipe has no notch filter at {' or '.join(map(str, lacking))} Hz, so the hum "
+        f"stays in. To remove it, add {setting} to the settings."
+    )
 
 
 def why_no_hum_check(samples: int, rate_hz: float | None) -> str | None:
@@ -135,7 +170,7 @@ def channel_faults(
         elif len(_spikes(signal[index])):
             faults["spikes"].append(index)
     if rate_hz and not why_no_hum_check(signal.shape[1], rate_hz):
-        faults["hum"] = np.flatnonzero(_hum_share(signal, rate_hz) > _HUM_SHARE).tolist()
+        faults["hum"] = np.flatnonzero(_hum_shares(signal, rate_hz).max(0) > _HUM_SHARE).tolist()
     return faults
 
 
@@ -163,13 +198,13 @@ def _spikes(channel: np.ndarray) -> np.ndarray:
     return np.empty(0, int)
 
 
-def _hum_share(signal: np.ndarray, rate_hz: float) -> np.ndarray:
-    """For each channel, the share of its power above 20 Hz that lies at 50 Hz, or at 60 Hz."""
+def _hum_shares(signal: np.ndarray, rate_hz: float) -> np.ndarray:
+    """`(2, channels)`: the share of the power above 20 Hz that lies at 50 Hz, and at 60 Hz."""
     middle, half = signal.shape[1] // 2, int(_HUM_EXCERPT_S * rate_hz / 2)
     part = signal[:, max(0, middle - half) : middle + half]
     taper = np.hanning(part.shape[1]).astype(np.float32)
     power = np.abs(np.fft.rfft((part - part.mean(1, keepdims=True)) * taper)) ** 2
     hz = np.fft.rfftfreq(part.shape[1], 1 / rate_hz)
-    hum = np.max([power[:, abs(hz - mains) <= _HUM_WIDTH_HZ].sum(1) for mains in (50, 60)], 0)
+    hum = np.array([power[:, abs(hz - mains) <= _HUM_WIDTH_HZ].sum(1) for mains in _MAINS_HZ])
     share: np.ndarray = hum / np.maximum(power[:, hz >= 20].sum(1), 1e-37)
     return share

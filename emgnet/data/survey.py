@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from statistics import median
 from typing import NamedTuple
@@ -144,8 +144,11 @@ class Survey:
                 "device's rate was the same, state it with data.rate_hz."
             )
 
-    def warnings(self) -> list[str]:
-        """Warnings about faulty channels, gaps in targets, and trials missing from a session."""
+    def warnings(self, notches_hz: Sequence[float] | None = None) -> list[str]:
+        """Warnings about faulty channels, gaps in targets, and trials missing from a session.
+
+        `notches_hz` are as in `fault_warnings`.
+        """
         lacking = []
         for (subject, session), gestures in by_session(self.trials).items():
             if shares_numbers(gestures):
@@ -157,7 +160,8 @@ class Survey:
                     )
         more = f"So are trials of {len(lacking) - 5} more sessions. " * (len(lacking) > 5)
         said = f"{''.join(lacking[:5])}{more}The split still follows trial numbers."
-        return fault_warnings(self.faults) + self.gaps.warnings() + [said] * bool(lacking)
+        faults = fault_warnings(self.faults, notches_hz)
+        return faults + self.gaps.warnings() + [said] * bool(lacking)
 
     def pause_warnings(self) -> list[str]:
         """A warning if recordings that are labelled as one held gesture contain much rest."""

@@ -67,19 +67,19 @@ class WindowedData:
     def _checked(self) -> tuple[Survey, FrontEnd]:
         """The data's survey and its front end. Reads all recordings, and refuses bad ones."""
         found, recordings = survey(self.dataset, self.split.cut)
-        self.warnings += found.warnings() + found.pause_warnings() * self.task.held
         mistakes = Mistakes()
         with mistakes.noted():
             samples, step = self.window.in_samples(found.rate_hz)
             layout = Layout(
                 found.rate_hz, found.channels, samples, step, found.grid, found.unit, found.unused
             )
-            self.warnings += self.task.check(found, layout) + self.split.warnings(
-                bool(found.outputs)
-            )
+            of_settings = self.task.check(found, layout) + self.split.warnings(bool(found.outputs))
         with mistakes.noted():
             preprocess = self.preprocess.suited_to(found.rate_hz, self.dataset.filters())
         mistakes.refuse()
+        *_, notches_hz = preprocess._cutoffs()
+        self.warnings += found.warnings(notches_hz) + found.pause_warnings() * self.task.held
+        self.warnings += of_settings
         preprocess.denoised(torch.zeros(1, samples))
         self.augment = [
             one.suited_to(layout) if isinstance(one, Augmentation) else one for one in self.augment

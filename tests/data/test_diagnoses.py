@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import emgnet
+from emgnet import check
 from emgnet.core.layout import Layout, Window
 from emgnet.data.merging import merged
 from emgnet.data.pauses import pause_share
@@ -92,3 +93,26 @@ def test_a_slow_rate_that_record_saved_is_not_doubted(tmp_path):
     writer.write(X[:, :100])
     writer.close()
     assert emgnet.read(tmp_path / "a.csv").rate_hz == 20
+
+
+@pytest.mark.parametrize(
+    ("mains", "preprocess", "words"),
+    [
+        (60, "filter", "This recipe's notch filter at 60 Hz removes it."),
+        (50, "wavelet_only", "no notch filter at 50 Hz.* add preprocess.notch_hz=50 "),
+        (60, {"notch_hz": 50}, r'no notch filter at 60 Hz.* add "preprocess.notch_hz=\[50,60\]"'),
+    ],
+)
+def test_training_says_whether_its_notch_removes_the_hum(mains, preprocess, words):
+    trials = np.random.default_rng(0).normal(size=(8, 2, 1000))
+    trials[:, 1] += 9 * np.sin(2 * np.pi * mains * np.arange(1000) / 500)
+    data = emgnet.data.Arrays(trials, ["a", "b"] * 4, rate_hz=500)
+    with pytest.warns(emgnet.EmgnetWarning, match=f"channel 2 .*{words}.*If you record again"):
+        emgnet.EMGDataModule(data, "td5", preprocess=preprocess).setup()
+
+
+def test_check_gives_no_reason_that_repeats_a_columns_name(tmp_path, capsys):
+    rows = np.c_[np.arange(300) / 200, np.random.default_rng(0).normal(size=(300, 2))]
+    np.savetxt(tmp_path / "a.csv", rows, delimiter=",", header="Time,emg1,acc_x", comments="")
+    check.main([str(tmp_path / "a.csv")])
+    assert "Not taken as EMG: Time; acc_x (another sensor)." in capsys.readouterr().out
