@@ -100,12 +100,25 @@ def _summarise(results: dict[str, Any], folder: Path, experiment: str | None) ->
     for title, table in tables.extras(results).items():
         print(f"\n{title}\n\n{tables.as_text(table)}")
     if results["simulated"]:
-        real = "capgmyo_a" if results["method"]["data"] == "simulated_grid" else "grasps"
-        real = "myo_commands" if experiment == "commands" else real
-        real = "ninapro_db5 data.targets=glove" if "outputs" in results else real
-        chosen = f" +experiment={experiment}" if experiment else ""
-        print(
-            "\nThese figures are from simulated data. For real recordings (downloaded once), run:"
-        )
-        print(f"  python -m emgnet.train{chosen} data={real}")
+        print(f"\nThese figures are from simulated data. {_towards_real_data(results, experiment)}")
     print(f"\nResults, decoders and report.html are in {folder}")
+
+
+def _towards_real_data(results: dict[str, Any], experiment: str | None) -> str:
+    """What to do next, after a run on simulated data."""
+    data, fetched = results["method"]["data"], "downloaded once"
+    if data == "files":
+        return (
+            "For real ones, record from a device: give emgnet record its name in the place of "
+            "simulated, and a new --out. emgnet record --help lists the kinds of device."
+        )
+    if "outputs" in results:
+        real = "ninapro_db5 data.targets=glove"
+    elif experiment == "commands":
+        real = "myo_commands"
+    elif data == "simulated_grid":
+        real, fetched = "flexemg", "fetched by hand, as docs/data.md says"
+    else:
+        real = "grasps"
+    chosen = f" +experiment={experiment}" if experiment else ""
+    return f"For real recordings ({fetched}), run:\n  python -m emgnet.train{chosen} data={real}"

@@ -15,7 +15,7 @@ from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from emgnet.cli.console import command
+from emgnet.cli.console import command, say_starting
 from emgnet.cli.flags import add_decoding_flags, decoding_options, given_flags
 from emgnet.cli.predict import COLUMNS, cells, columns
 from emgnet.cli.sources import add_source_flags, chosen_rows, chosen_source, seconds
@@ -53,6 +53,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--seconds", type=seconds, help="stop after this many seconds of signal")
     arguments = parser.parse_args(argv)
     with command(), ExitStack() as stack:
+        say_starting()
         _live(arguments, stack)
 
 

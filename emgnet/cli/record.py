@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from emgnet.cli import everyday
-from emgnet.cli.console import command
+from emgnet.cli.console import command, say_starting
 from emgnet.cli.flags import given_flags
 from emgnet.cli.sources import add_source_flags, chosen_rows, chosen_source, seconds
 from emgnet.core.errors import EmgnetError, listing, shell_quoted, warn
@@ -92,6 +92,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     if arguments.hold_s is None:
         arguments.hold_s = 4.0 if arguments.ramp else 2.0
     with command():
+        say_starting()
         _record(arguments, _gestures(arguments))
 
 

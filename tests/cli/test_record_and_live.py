@@ -69,6 +69,8 @@ def test_from_a_source_to_a_running_decoder(capsys):
     results = train(Path("run"), "+experiment=best", "data=files", "data.root=me", "final_fit=true")
     assert results["simulated"] and results["summary"]["window_accuracy"] > 0.95
     assert results["folds"][0]["test_windows"] == 3 * 6  # of the hold alone
+    said = capsys.readouterr().out
+    assert "record from a device" in said and "data=grasps" not in said
 
     decoder = "run/decoders/final_subject-1"
     found = lines(capsys, decoder, *source, "--steady", "--seconds", "6", "--save", "saved")
@@ -82,6 +84,20 @@ def test_from_a_source_to_a_running_decoder(capsys):
     assert emgnet.load(decoder)._front.layout.grid == tuple((i,) for i in range(8))
     again = lines(capsys, decoder, "saved/signal.csv", "--option", "speed=50", "--steady")
     assert brief(again) == brief(found)
+
+
+def test_a_line_is_printed_before_the_slow_imports():
+    code = (
+        "import sys; from emgnet import live, record\n"
+        "sys.modules.update(dict.fromkeys({'torch', 'scipy', 'rich'} - set(sys.modules)))\n"
+        "for main, rest in (live.main, 'band simulated'), "
+        "(record.main, 'simulated --gestures a,b --out me'):\n"
+        "    try: main(rest.split())\n"
+        "    except ImportError: print(sys.modules['torch'], sys.modules['scipy'])"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout == "None None\n" * 2
+    assert done.stderr == "Starting, which takes a few seconds...\n" * 2
 
 
 def test_ramps_are_cued_and_the_simulated_arm_follows(capsys, monkeypatch):
