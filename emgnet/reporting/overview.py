@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy.signal import welch
 
 from emgnet.core.errors import EmgnetError
+from emgnet.data.units import NO_UNIT
 from emgnet.reporting.page import picture
 from emgnet.reporting.score_plots import new_figure
 
@@ -39,7 +40,13 @@ def _draw(signal: np.ndarray, found: dict[str, Any]) -> Figure:
     traces.set_yticks(-np.arange(len(shown)), [found["channels"][index] for index in shown])
     traces.set_title(f"{len(shown)} of {len(signal)} channels, each at its own scale")
     traces.set_xlabel("time, s" if found["rate_hz"] else "sample")
-    spectra.set(title="Power spectrum", ylabel=f"dB re 1 {found['unit']}²/Hz")
+    unit = found["unit"]
+    scale = (
+        "dB, in arbitrary units (no voltage is stated)"
+        if unit == NO_UNIT
+        else f"dB re 1 {unit}²/Hz"
+    )
+    spectra.set(title="Power spectrum", ylabel=scale)
     spectra.set_xlabel("frequency, Hz" if found["rate_hz"] else "cycles a sample")
     figure.suptitle(Path(found.get("example", found["source"])).name)
     return figure

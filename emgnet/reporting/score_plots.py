@@ -36,17 +36,24 @@ def _total(results: Results, key: str) -> np.ndarray:
 
 
 def confusion(results: Results) -> Figure:
-    classes, counts = results["classes"], _total(results, "confusion_matrix")
-    shares = 100 * counts / np.maximum(counts.sum(1, keepdims=True), 1)
-    side = min(10, max(3.6, 1.6 + 0.27 * len(classes)))
+    """The confusion matrix: shares of each row's windows or, for commands, counts of activations.
+
+    A share of activations would show one false activation at rest as 100% of that row.
+    """
+    classes, values = results["classes"], _total(results, "confusion_matrix")
+    if metrics.task_of(results) == "commands":
+        top, title = max(1, values.max()), "Number of activations"
+    else:
+        values = 100 * values / np.maximum(values.sum(1, keepdims=True), 1)
+        top, title = 100, "% of the true gesture's windows"
+    side = min(10, max(3.6, 1.6 + 0.09 * max(3, len(str(top))) * len(classes)))
     figure = new_figure(side + 0.4, side, results["simulated"])
     axes = figure.subplots()
-    text = [[f"{share:.0f}" if share >= 0.5 else "" for share in row] for row in shares]
-    heat_map(axes, shares, text if len(classes) <= 25 else [], 0, 100)
+    text = [[f"{value:.0f}" if value >= 0.5 else "" for value in row] for row in values]
+    heat_map(axes, values, text if len(classes) <= 25 else [], 0, top)
     axes.set_xticks(range(len(classes)), classes, rotation=45, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(len(classes)), classes)
-    counted = "activations" if metrics.task_of(results) == "commands" else "windows"
-    axes.set(xlabel="predicted", ylabel="true", title=f"% of the true gesture's {counted}")
+    axes.set(xlabel="predicted", ylabel="true", title=title)
     return figure
 
 

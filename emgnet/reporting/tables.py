@@ -21,7 +21,12 @@ from emgnet.evaluation.metrics import (
 
 Table = list[list[str]]
 LABELS = {name: name.removesuffix("_accuracy").replace("_", "-") for name in METRICS + OUTCOMES}
-LABELS |= {"r2": "R²", "mae": "error", "baseline_r2": "ridge's R²", "baseline_mae": "ridge's error"}
+LABELS |= {
+    "r2": "R²",
+    "mae": "error",
+    "baseline_r2": "baseline R²",
+    "baseline_mae": "baseline error",
+}
 # The rows of two tables, by score: its label, the factor on its value, and its decimals.
 _WEARER: dict[str, Any] = {
     "false_activations_a_minute": ("false activations a minute of rest", 1, 2),
@@ -47,7 +52,9 @@ def title(results: dict[str, Any]) -> str:
 
 def measure(results: dict[str, Any]) -> str:
     """The kind of score in the table of subjects, for its heading."""
-    return "R² and mean absolute error" if task_of(results) == "regression" else "accuracy in %"
+    if task_of(results) == "regression":
+        return "R² and mean absolute error, beside those of a simple baseline (ridge regression)"
+    return "accuracy in %"
 
 
 def headline_metrics(results: dict[str, Any]) -> tuple[str, ...]:

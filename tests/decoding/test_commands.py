@@ -14,6 +14,7 @@ from emgnet.data.survey import Trial
 from emgnet.decoding.choosing import Decision
 from emgnet.dsp.movement import movement_end, with_rest_around
 from emgnet.evaluation.command_scores import Played, by_trial, outcome
+from emgnet.reporting.score_plots import confusion
 
 RATE = 200
 BUMPS = {"snap": [1], "tap": [3, 3], "wave": [4, 6], "flick": [0, 2, 1], "rest": []}  # in turn
@@ -195,6 +196,13 @@ def test_a_run_with_a_model_that_is_no_network_is_scored_as_a_stream(tmp_path):
     assert not any("looks like rest" in warning for warning in results["warnings"])
     report = (tmp_path / "report.html").read_text("utf-8")
     assert "exactly once" in report and "False activations in everyday activity" in report
+
+
+def test_one_false_activation_is_not_drawn_as_all_of_rest():
+    folds = [{"confusion_matrix": [[40, 2], [1, 0]]}]
+    results = {"classes": ["snap", "rest"], "folds": folds, "simulated": False}
+    [axes] = confusion(results | {"method": {"task": "commands"}}).axes
+    assert [text.get_text() for text in axes.texts] == ["40", "2", "1"]
 
 
 def test_a_stored_command_decoder_and_its_state_still_decide_the_same():
