@@ -10,6 +10,8 @@ theme:
   font: false
   features: [navigation.sections, content.code.copy]
 
+extra_css: [site.css]
+
 markdown_extensions: [pymdownx.superfences, { toc: { permalink: true, toc_depth: 3 } }]
 
 plugins:
@@ -23,11 +25,12 @@ plugins:
             show_source: false
             merge_init_into_class: true
             separate_signature: true
+            docstring_section_style: list
             filters: ["!^_"]
             docstring_options: { warnings: false }
 
 nav:
-  - index.md
+  - Overview: index.md
   - Tutorials:
       - own-data.md
       - python.md

@@ -81,3 +81,10 @@ def on_files(files: Files, config: Any) -> Files:
         for file in _executed(path, config):
             files.append(file)
     return files
+
+
+def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
+    """Rank the API low in searches: every heading there matches "emgnet"."""
+    if page.file.src_uri == "api.md":
+        page.meta["search"] = {"boost": 0.3}
+    return markdown
