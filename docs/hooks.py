@@ -77,8 +77,8 @@ def on_files(files: Files, config: Any) -> Files:
     for path in {path for folder, text in texts.items() for path in _linked(text, folder)}:
         if _on_site(path).startswith("files/") and (ROOT / path).is_file():
             files.append(File.generated(config, _on_site(path), content=(ROOT / path).read_bytes()))
-    for path in sorted(ROOT.glob("notebooks/*.ipynb")):
-        for file in _executed(path, config):
+    for notebook in sorted(ROOT.glob("notebooks/*.ipynb")):
+        for file in _executed(notebook, config):
             files.append(file)
     return files
 
