@@ -67,10 +67,10 @@ def _commands(block, first):
         else:
             line, begun = begun + line, ""
             # No shell runs these commands here, and zsh would take brackets for a pattern.
-            bare = re.sub(r"'[^']*'|\"[^\"]*\"", "", line).partition(" #")[0]
+            bare = re.sub(r"'[^']*'|\"[^\"]*\"", "", line)
             special = re.findall(r"[][{}()*?<>|&;#`]", bare)
             assert not special, f"line {number}: {special[0]} is not in quotes"
-            yield Command(shlex.split(line, comments=True), number, marked)
+            yield Command(shlex.split(line), number, marked)
     assert not begun, f"line {first}: the block ends with a backslash"
 
 
