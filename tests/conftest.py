@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from emgnet.cli.console import STARTING
 from tests.helpers import SMALL
 
 settings.register_profile(
@@ -110,7 +109,7 @@ def refused(capsys, tmp_path, monkeypatch):
         capsys.readouterr()
         with pytest.raises(SystemExit) as exit_:
             main([str(argument) for argument in arguments])
-        lines = capsys.readouterr().err.removeprefix(f"{STARTING}\n").splitlines()
+        lines = capsys.readouterr().err.splitlines()
         assert exit_.value.code == 1
         assert len(lines) == 1 and lines[0].startswith("error: "), lines
         return lines[0]

@@ -14,13 +14,13 @@ from typing import Any
 
 from emgnet.core.errors import EmgnetError, EmgnetWarning
 
-STARTING = "Starting, which takes a few seconds..."
 _said_in_sweep: set[str] = set()
 
 
 def say_starting() -> None:
-    """For a command that someone waits at with electrodes on: call it before the slow imports."""
-    print(STARTING, file=sys.stderr, flush=True)
+    """Show in a terminal that the command has started. Call it before the slow imports."""
+    if sys.stderr.isatty():
+        print("Starting, which takes a few seconds...", file=sys.stderr, flush=True)
 
 
 def describe(error: Exception) -> str:

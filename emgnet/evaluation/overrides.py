@@ -17,16 +17,9 @@ _TEXT_KEYS = ["out", "hydra.run.dir", "hydra.sweep.dir", "cache.dir", "pretraine
 _TEXT_KEYS += ["data.root", "data.pattern", "data.labels", "data.label_column", "data.url"]
 _LIST_KEYS = ("data.subjects", "data.sessions", "data.channels", "data.ignore_labels")
 # Hydra's flags that take a value, which is any text or one word.
-_PATH_FLAGS: tuple[str, ...] = (
-    "--config-dir",
-    "-cd",
-    "--config-path",
-    "-cp",
-    "--config-name",
-    "-cn",
-)
-_PATH_FLAGS += ("--package", "-p", "--experimental-rerun")
-_WORD_FLAGS = ("--cfg", "-c", "--info", "-i")
+_PATH_FLAGS = {"--config-dir", "-cd", "--config-path", "-cp", "--config-name", "-cn"}
+_PATH_FLAGS |= {"--package", "-p", "--experimental-rerun"}
+_WORD_FLAGS = {"--cfg", "-c", "--info", "-i"}
 _COMPOSING = threading.RLock()
 
 

@@ -86,9 +86,10 @@ def test_from_a_source_to_a_running_decoder(capsys):
     assert brief(again) == brief(found)
 
 
-def test_a_line_is_printed_before_the_slow_imports():
+def test_a_terminal_gets_a_line_before_the_slow_imports():
     code = (
         "import sys; from emgnet import live, record\n"
+        "sys.stderr.isatty = lambda: True\n"
         "sys.modules.update(dict.fromkeys({'torch', 'scipy', 'rich'} - set(sys.modules)))\n"
         "for main, rest in (live.main, 'band simulated'), "
         "(record.main, 'simulated --gestures a,b --out me'):\n"
